@@ -1,0 +1,1 @@
+"""The reinforced concrete beam of Guo et al."""

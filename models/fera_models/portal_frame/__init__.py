@@ -1,0 +1,1 @@
+"""The linear portal frame of Guo et al."""

@@ -1,0 +1,38 @@
+"""Sway of a linear portal frame with fixed bases (Guo et al., example 2). Units: N, m, Pa.
+
+The paper's text gives no geometry. These sizes and load positions are inferred from its table 10.
+"""
+
+import fera
+import openseespy.opensees as ops
+
+HEIGHT, SPAN = 4.0, 12.0
+NODES = {1: (0.0, 0.0), 2: (0.0, HEIGHT), 3: (SPAN, HEIGHT), 4: (SPAN, 0.0), 5: (0.0, HEIGHT / 2)}
+
+
+def sway(E: float, A: float, P1: float, P2: float) -> dict[str, float]:
+    """The lateral displacement u3 of the top right corner, in metres."""
+    ops.wipe()
+    ops.model("basic", "-ndm", 2, "-ndf", 3)
+    for node, position in NODES.items():
+        ops.node(node, *position)
+    ops.fix(1, 1, 1, 1)
+    ops.fix(4, 1, 1, 1)
+    ops.geomTransf("Linear", 1)
+    for element, ends in enumerate([(1, 5), (5, 2), (2, 3), (4, 3)], 1):
+        ops.element("elasticBeamColumn", element, *ends, A, E, 0.08333 * A**2, 1)
+
+    ops.timeSeries("Linear", 1)
+    ops.pattern("Plain", 1, 1)
+    ops.load(2, P1, 0.0, 0.0)
+    ops.load(5, P2, 0.0, 0.0)
+
+    ops.constraints("Plain")
+    ops.numberer("RCM")
+    ops.system("BandSPD")
+    ops.algorithm("Linear")
+    ops.integrator("LoadControl", 1.0)
+    ops.analysis("Static")
+    if ops.analyze(1) != 0:
+        raise fera.NotConverged("the stiffness matrix is not positive definite")
+    return {"u3": ops.nodeDisp(3, 1)}

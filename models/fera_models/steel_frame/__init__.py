@@ -1,0 +1,1 @@
+"""The steel frame of Balomenos and Pandey."""

@@ -1,0 +1,87 @@
+"""Finite-element reliability analysis. The names in `__all__` are the whole public interface."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from fera.errors import ClusterError, FeraError, InputError, ModelError, NotConverged, StoreError
+from fera.structures.opensees import prepare_import as _prepare_opensees
+
+if TYPE_CHECKING:
+    from fera.campaign import Campaign
+    from fera.methods.mdrm import MDRM
+    from fera.methods.monte_carlo import MonteCarlo
+    from fera.methods.subset import SubsetSimulation
+    from fera.model import Model
+    from fera.probability.distributions import (
+        Beta,
+        Exponential,
+        Gamma,
+        Gumbel,
+        GumbelMin,
+        Lognormal,
+        Normal,
+        TruncatedNormal,
+        Uniform,
+        Weibull,
+    )
+    from fera.probability.from_scipy import FromScipy
+    from fera.probability.inputs import Inputs
+    from fera.reporting.plots import plot
+    from fera.result import Result
+    from fera.trials.clusters.profile import ClusterProfile
+
+__version__ = "0.1.0"
+__all__ = [
+    "MDRM",
+    "Beta",
+    "Campaign",
+    "ClusterError",
+    "ClusterProfile",
+    "Exponential",
+    "FeraError",
+    "FromScipy",
+    "Gamma",
+    "Gumbel",
+    "GumbelMin",
+    "InputError",
+    "Inputs",
+    "Lognormal",
+    "Model",
+    "ModelError",
+    "MonteCarlo",
+    "Normal",
+    "NotConverged",
+    "Result",
+    "StoreError",
+    "SubsetSimulation",
+    "TruncatedNormal",
+    "Uniform",
+    "Weibull",
+    "plot",
+]
+
+# Imported on first use, so that `fera --help` is instant and a trial's process stays small.
+_HOMES = {
+    "Campaign": "campaign",
+    "ClusterProfile": "trials.clusters.profile",
+    "FromScipy": "probability.from_scipy",
+    "Inputs": "probability.inputs",
+    "MDRM": "methods.mdrm",
+    "Model": "model",
+    "MonteCarlo": "methods.monte_carlo",
+    "Result": "result",
+    "SubsetSimulation": "methods.subset",
+    "plot": "reporting.plots",
+}
+
+_prepare_opensees()
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module 'fera' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"fera.{_HOMES.get(name, 'probability.distributions')}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

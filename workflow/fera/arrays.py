@@ -1,0 +1,24 @@
+"""Array types, and the statuses of a trial: the words that every layer shares."""
+
+import enum
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+class TrialStatus(enum.IntEnum):
+    """How a trial ended. The codes are part of the store's format."""
+
+    ok = 0
+    not_converged = 1
+    error = 2
+    crashed = 3
+    timed_out = 4
+
+
+def count_statuses(status: Array) -> Array:
+    """The number of trials with each status, indexed by its code."""
+    return np.bincount(status, minlength=len(TrialStatus))

@@ -1,0 +1,1 @@
+"""The `fera` command and the campaign file."""

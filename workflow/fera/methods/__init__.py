@@ -1,0 +1,1 @@
+"""Methods decide which points to try next. They know neither Dask, Zarr nor OpenSees."""

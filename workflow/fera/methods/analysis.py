@@ -1,0 +1,59 @@
+"""Run any method, and account for its trials in the same way for all."""
+
+import dataclasses
+
+import numpy as np
+
+from fera.arrays import Array, TrialStatus, count_statuses
+from fera.methods.seam import Estimate, Method, Outcomes, Problem, Request, Trials
+from fera.result import Result
+
+
+class _Tally:
+    """Passes everything on, counting statuses."""
+
+    def __init__(self, trials: Trials) -> None:
+        self._trials = trials
+        self.counts = np.zeros(len(TrialStatus), dtype=int)
+
+    def submit(self, request: Request, tags: Array) -> None:
+        self._trials.submit(request, tags)
+
+    def collect(self) -> Outcomes:
+        outcomes = self._trials.collect()
+        self.counts += count_statuses(outcomes.status)
+        return outcomes
+
+    def report(self, estimate: Estimate) -> None:
+        self._trials.report(estimate)
+
+
+def analyse(method: Method, problem: Problem, trials: Trials) -> Result:
+    """The method's result, with its counts of trials and what unfinished ones mean for it."""
+    method.validate(problem)
+    tally = _Tally(trials)
+    result = method.run(problem, tally)
+    result = dataclasses.replace(
+        result,
+        failure=problem.failure.text if problem.failure else None,
+        trials=int(tally.counts.sum()),
+        unfinished={kind.name: int(tally.counts[kind]) for kind in TrialStatus if kind},
+    )
+    return _with_unfinished(result) if any(result.unfinished.values()) else result
+
+
+def _with_unfinished(result: Result) -> Result:
+    kinds = ", ".join(f"{count:,} {kind.replace('_', ' ')}" for kind, count in result.unfinished.items() if count)
+    warnings = [f"{sum(result.unfinished.values()):,} of {result.trials:,} trials did not finish ({kinds})."]
+    status, safe = result.status, result.pf_if_unfinished_safe
+    if safe is not None:
+        warnings[0] += f" They count as failures in pf; if they are safe, pf is {safe:.3g}."
+    # A collapse explains non-convergence. Nothing structural explains a bug, a crash or a hang.
+    faults = sum(result.unfinished.values()) - result.unfinished["not_converged"]
+    if faults and status == "ok" and result.interval and safe is not None and safe < result.interval[0]:
+        status = "unreliable"
+        warnings.append(
+            "The reading of the unfinished trials matters more than the sampling error, and some of them are errors, "
+            "crashes or timeouts. `fera status` lists them; retry them, or mend the model."
+        )
+    return dataclasses.replace(result, status=status, warnings=(*result.warnings, *warnings))

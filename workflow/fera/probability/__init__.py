@@ -1,0 +1,1 @@
+"""Distributions, standard normal space, sampling designs and Gauss rules."""

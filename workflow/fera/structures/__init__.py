@@ -1,0 +1,1 @@
+"""Help for users' structural models. Nothing here knows of campaigns."""

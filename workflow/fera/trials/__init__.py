@@ -1,0 +1,1 @@
+"""Running the model: batches on Dask, child processes, clusters and the Zarr store."""
