@@ -2,11 +2,10 @@
 
 import difflib
 import inspect
-import math
 import numbers
 import re
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from fera.errors import InputError
 
@@ -18,7 +17,7 @@ def number(name: str, value: Any) -> float:
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         hint = " Write it without quotes, with a decimal point and no unit." if isinstance(value, str) else ""
         raise InputError(f"{name} must be a number, not {brief(value)}.{hint}")
-    if not abs(value) < math.inf or abs(value) > 1e308:
+    if not -1e308 < cast(float, value) < 1e308:
         raise InputError(f"{name} must be finite, not {brief(value)}.")
     return float(value)
 

@@ -47,7 +47,7 @@ class Term:
                 f"failure: {self} is not one number, since {self.name!r} has the shape {shape}. Pick a member of an "
                 "array by its index from 0, or have the model return the number to compare."
             )
-        return values[(slice(None), *self.index)]
+        return np.moveaxis(values, 0, -1)[self.index]
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """What an input or a response may be called. Each name becomes a variable, and a folder, in the store."""
 
+import re
 from typing import Any
 
 RESERVED = ("trial", "status", "duration", "fera", "trial_source", "trial_group", "trial_retry_of")
@@ -10,6 +11,6 @@ def name_fault(name: Any) -> str | None:
     """Why `name` will not do, as the end of a sentence, or None."""
     if not isinstance(name, str) or not name.isidentifier() or name.startswith("__") or len(name) > 60:
         return "is not a valid name. Use up to 60 letters, digits and underscores, starting with a letter."
-    if name in RESERVED:
-        return f"is the name of one of the store's own variables. Choose another, such as '{name}_'."
+    if name in RESERVED or re.search(r"_dim_\d+$", name):
+        return f"is a name that the store keeps for itself. Choose another, such as '{name}_'."
     return None

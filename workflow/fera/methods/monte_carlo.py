@@ -45,7 +45,9 @@ class MonteCarlo:
             raise InputError("give samples or target_cov, not both. To cap the cost of target_cov, give max_trials.")
         budget = _DEFAULT_BUDGET if self.max_trials is None else self.max_trials
         checks.settle(
-            self, target_cov=checks.fraction("target_cov", self.target_cov), max_trials=checks.whole("max_trials", budget, 1)
+            self,
+            target_cov=checks.fraction("target_cov", self.target_cov),
+            max_trials=checks.whole("max_trials", budget, 1),
         )
 
     def validate(self, problem: Problem) -> None:

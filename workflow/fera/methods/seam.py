@@ -65,7 +65,7 @@ class Trials(Protocol):
         """Start trials without waiting. Each comes back with its tag, a whole number of the method's choice."""
 
     def collect(self) -> Outcomes:
-        """Wait for at least one submitted trial. The order is arbitrary, and a method's digits must not depend on it."""
+        """Wait for at least one submitted trial. The order is arbitrary, and no digit may depend on it."""
 
     def report(self, estimate: Estimate) -> None:
         """Tell whoever is watching how the analysis stands."""

@@ -309,7 +309,9 @@ def _normal_mass(a: Any, b: Any) -> Array:
 def _moments(mean: Any, cov: Any, std: Any) -> tuple[float, float]:
     mean = checks.number("mean", mean)
     if (cov is None) == (std is None):
-        raise InputError("give one of cov (0.1 for 10%) and std, " + ("as neither is there." if cov is None else "not both."))
+        raise InputError(
+            "give one of cov (0.1 for 10%) and std, " + ("as neither is there." if cov is None else "not both.")
+        )
     if std is not None:
         return mean, checks.positive("std", std)
     if mean == 0:

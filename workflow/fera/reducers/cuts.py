@@ -36,7 +36,7 @@ class Cuts:
     @property
     def multiplicative(self) -> Array:
         """Whether the response keeps one sign on the whole grid."""
-        return (np.sign(self.values) * np.sign(self._h0) > 0).all(axis=(-2, -1))
+        return np.asarray((np.sign(self.values) * np.sign(self._h0) > 0).all(axis=(-2, -1)))
 
     @property
     def constant(self) -> bool:
@@ -88,7 +88,11 @@ class Cuts:
         if self.constant:
             raise NoDensity("it is constant on the grid")
         if not self.multiplicative:
-            cause = "changes sign" if min(self.values.min(), self.centre) < 0 < max(self.values.max(), self.centre) else "is zero"
+            cause = (
+                "changes sign"
+                if min(self.values.min(), self.centre) < 0 < max(self.values.max(), self.centre)
+                else "is zero"
+            )
             raise NoDensity(
                 f"it {cause} on the grid, and fractional moments need one sign. Return two positive responses "
                 'and compare them, as in "demand > capacity", or use Monte Carlo or subset simulation'
@@ -139,7 +143,7 @@ class Cuts:
 
     def _additive_moment(self, order: int) -> Array:
         """Moments of a sum of independent terms, by the binomial theorem."""
-        sums = [self.centre**k for k in range(order + 1)]
+        sums: list[Any] = [self.centre**k for k in range(order + 1)]
         powers = [self._expect((self.values - self._h0) ** k) for k in range(order + 1)]
         for i in range(len(self.rules)):
             sums = [

@@ -31,7 +31,9 @@ def modified_metropolis(samples: int, dimension: int, rng: np.random.Generator) 
     return propose
 
 
-def conditional_sampling(samples: int, dimension: int, stride: float, reach: float, rng: np.random.Generator) -> Proposal:
+def conditional_sampling(
+    samples: int, dimension: int, stride: float, reach: float, rng: np.random.Generator
+) -> Proposal:
     """Papaioannou et al.'s conditional sampling, v = cos θ·u + sin θ·ξ, in a domain of probability `reach`.
 
     In a half-space at distance β, such a move is accepted with a probability near 2Φ(-stride), where

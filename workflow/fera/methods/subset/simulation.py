@@ -131,7 +131,9 @@ class SubsetSimulation:
     def _estimate(self, steps: Sequence["_Step"], level: Level) -> Estimate:
         """What the finished levels say of pf, and the trials needed to end the next one."""
         pf, interval, *_ = _probability([*steps[:-1], _Step.of(level, 0.0)])
-        return Estimate(self.samples + sum(self.samples - int(step.passed.sum()) for step in steps), pf or None, interval)
+        return Estimate(
+            self.samples + sum(self.samples - int(step.passed.sum()) for step in steps), pf or None, interval
+        )
 
     def _doubts(self, steps: Sequence["_Step"], interval: tuple[float, float], ancestors: float) -> list[str]:
         failures = int(steps[-1].passed.sum())
@@ -139,7 +141,8 @@ class SubsetSimulation:
         if failures < self._seeds:
             outcome = f"only {failures} of its samples failed" if failures else "failure was not reached"
             cause = (
-                f"The cap of {self._cap} levels was met and {outcome}. Check the limit and its units, or raise max_levels."
+                f"The cap of {self._cap} levels was met and {outcome}. Check the limit and its units, or raise "
+                "max_levels."
                 if len(steps) == self._cap
                 else f"Every sample of level {len(steps) - 1} has the same response, so the chains have nothing to "
                 "follow and failure was not reached. Use a response that grows steadily toward failure."

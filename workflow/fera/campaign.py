@@ -1,0 +1,169 @@
+"""A campaign: one model, one store and one seed, for any number of analyses."""
+
+import contextlib
+import dataclasses
+import datetime
+import os
+import weakref
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+from fera import checks
+from fera.arrays import TrialStatus
+from fera.errors import InputError
+from fera.failure import parse_failure
+from fera.methods.analysis import analyse
+from fera.methods.seam import Estimate, Method, Problem
+from fera.model import Model
+from fera.reporting.console import ProgressLine
+from fera.result import Result, plain
+from fera.trials import ledger
+from fera.trials.clusters.start import Site, connect
+from fera.trials.packing import pack
+from fera.trials.progress import Tracker
+from fera.trials.rerun import rerun
+from fera.trials.runner import Runner
+from fera.trials.store.snapshot import OWN, open_dataset
+from fera.trials.store.writer import Writer
+
+if TYPE_CHECKING:
+    import xarray
+
+    from fera.trials.clusters.connection import Connection
+
+_FAULTS = (TrialStatus.error, TrialStatus.crashed, TrialStatus.timed_out)
+
+
+class Campaign:
+    """Runs analyses of a model, and never pays twice for a trial.
+
+    Trials run on `workers` processes here (by default one a core), in the batch jobs of a `cluster` profile, or on
+    the user's own Dask `client`. Workers start at the first trial that the store lacks, and stay until `close`.
+    `dashboard` is true, false, a port, or "HOST:PORT".
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        store: str | os.PathLike[str],
+        *,
+        seed: int = 0,
+        workers: int | None = None,
+        cluster: Any = None,
+        client: Any = None,
+        dashboard: bool | int | str = True,
+        progress: bool = True,
+    ) -> None:
+        if not isinstance(model, Model):
+            raise InputError(f"model must be a fera.Model(function, inputs), not {checks.brief(model)}.")
+        if not isinstance(store, str | os.PathLike) or "://" in str(store) or not str(store):
+            raise InputError(f"store must be the path of a folder on a file system, not {checks.brief(store)}.")
+        self.model = model
+        self.store = Path(store).expanduser().absolute()
+        self.seed = checks.whole("seed", seed, 0, 2**128)
+        self._site = Site.of(workers, cluster, client, dashboard)
+        self._line = ProgressLine(enabled=checks.flag("progress", progress))
+        self._writer: Writer | None = None
+        self._connection: Connection | None = None
+        self._closing = contextlib.ExitStack()
+        weakref.finalize(self, self._closing.close)
+        job, parts = pack(model)
+        with self._writing() as writer:
+            ledger.hold_to(writer, job, parts)
+
+    def __enter__(self) -> Self:
+        """Keep other writers out until the block ends. Outside a block, they are kept out only during `run`."""
+        self._writer = self._writer or Writer(self.store)
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """Stop the workers that this campaign started, and let go of the store."""
+        writer, self._writer, self._connection = self._writer, None, None
+        try:
+            if writer:
+                writer.close()
+        finally:
+            self._closing.close()
+
+    @property
+    def trials(self) -> "xarray.Dataset":
+        """Every stored trial, lazily, along the dimension "trial"."""
+        return open_dataset(self.store)
+
+    def run(self, method: Method, failure: str | None = None, *, retry: bool | str | Sequence[str] = False) -> Result:
+        """Run one analysis. `failure` is a condition on the responses, such as "drift > 0.36".
+
+        With `retry`, stored errors, crashes and timeouts that the analysis meets are run again. It may also name
+        the statuses to retry, `not_converged` among them.
+        """
+        if isinstance(method, type) or not isinstance(method, Method):
+            raise InputError(f"method must be one such as fera.MonteCarlo(samples=1000), not {checks.brief(method)}.")
+        problem = Problem(self.model.inputs, None if failure is None else parse_failure(failure), self.seed)
+        method.validate(problem)
+        retried = _statuses(retry)
+        job, parts = pack(self.model)
+        self._line.begin()
+        with self._writing() as writer:
+            book, tracker = ledger.Ledger(writer, job, parts, retried), Tracker(method.name, problem.failure)
+            runner, result = Runner(writer, book, job, problem.failure, tracker, self._connect, self._line.show), None
+            try:
+                result = analyse(method, problem, runner)
+                runner.report(Estimate(result.trials, result.pf, result.interval))
+            finally:
+                with contextlib.closing(self._line):
+                    runner.close(done=result is not None)
+            warnings = (*result.warnings, *book.version_warnings())
+            result = dataclasses.replace(result, new_trials=tracker.new, warnings=warnings)
+            writer.add_result(self._record(method, result, book.fingerprint))
+        return result
+
+    def rerun(self, trial: int) -> dict[str, Any]:
+        """Run a stored trial again in this process, for debugging. Returns its responses, and stores nothing."""
+        return rerun(self.model, self.store, trial)
+
+    @contextlib.contextmanager
+    def _writing(self) -> Iterator[Writer]:
+        if self._writer:
+            self._writer.recover()
+            yield self._writer
+        else:
+            with contextlib.closing(Writer(self.store)) as writer:
+                yield writer
+
+    def _connect(self) -> "Connection":
+        if self._connection is None:
+            self._connection = connect(self._site, self.store / OWN / "jobs")
+            self._closing.callback(self._connection.close)
+            from fera.reporting.dashboard import add_page, directions
+
+            if self._site.dashboard and (address := add_page(self._connection.client)):
+                self._connection.dashboard = address
+                self._line.say(directions(address, tunnel=self._site.profile is not None))
+        return self._connection
+
+    def _record(self, method: Any, result: Result, fingerprint: dict[str, str]) -> dict[str, Any]:
+        function = self.model.function
+        curves = {name: vars(response.curve) for name, response in result.responses.items() if response.curve}
+        provenance = {
+            "time": datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
+            "seed": self.seed,
+            "options": dataclasses.asdict(method) if dataclasses.is_dataclass(method) else {},  # type: ignore[arg-type]
+            "inputs": {name: given.describe() for name, given in self.model.inputs.items()},
+            "function": function if isinstance(function, str) else getattr(function, "__qualname__", repr(function)),
+            "model_options": self.model.options,
+            "timeout": self.model.timeout,
+            "fingerprint": fingerprint,
+            "versions": ledger.versions(),
+        }
+        return {"result": result.to_dict(), "curves": plain(curves), "provenance": plain(provenance)}
+
+
+def _statuses(retry: Any) -> tuple[TrialStatus, ...]:
+    if isinstance(retry, bool):
+        return _FAULTS if retry else ()
+    names = retry if isinstance(retry, list | tuple | set) else [retry]
+    return tuple(TrialStatus[checks.choice("retry", name, [k.name for k in TrialStatus if k])] for name in names)

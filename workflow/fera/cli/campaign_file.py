@@ -1,0 +1,154 @@
+"""The campaign file: read it whole and check it whole, before anything starts."""
+
+import functools
+import inspect
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from fera import checks
+from fera.errors import InputError
+from fera.failure import parse_failure
+from fera.methods.mdrm import MDRM
+from fera.methods.monte_carlo import MonteCarlo
+from fera.methods.seam import Method, Problem
+from fera.methods.subset import SubsetSimulation
+from fera.model import Model
+from fera.probability.distributions import BY_NAME, Distribution
+from fera.probability.from_scipy import FromScipy
+from fera.probability.inputs import Inputs
+from fera.toml_files import blaming, read_toml
+from fera.trials.packing import pack
+
+METHODS: dict[str, type[Method]] = {method.name: method for method in (MDRM, MonteCarlo, SubsetSimulation)}
+_TOP_KEYS = ("seed", "failure", "model", "inputs", "analysis")
+_MODEL_KEYS = [key for key in inspect.signature(Model).parameters if key not in ("inputs", "folder")]
+
+
+@dataclass(frozen=True)
+class Analysis:
+    method: Method
+    problem: Problem
+
+    @property
+    def failure(self) -> str | None:
+        return self.problem.failure.text if self.problem.failure else None
+
+
+@dataclass(frozen=True)
+class CampaignFile:
+    path: Path
+    seed: int
+    model: Model
+    analyses: tuple[Analysis, ...]
+
+    @property
+    def default_store(self) -> Path:
+        return self.path.with_suffix(".zarr")
+
+
+def read_campaign(path: Path, seed: int | None = None) -> CampaignFile:
+    """A campaign file, or the `campaign.toml` in a folder. Errors name the file, the key and the likely fix."""
+    path = path / "campaign.toml" if path.is_dir() else path
+    table = read_toml(path)
+    with blaming(str(path)):
+        checks.known_keys(table, _TOP_KEYS)
+        written_seed = checks.whole("seed", table.get("seed", 0), 0, 2**128)
+        if "failure" in table:
+            parse_failure(table["failure"])
+        inputs = _inputs(_table(table, "inputs", 'E = { distribution = "normal", mean = 200e9, cov = 0.05 }'))
+        model = _model(_table(table, "model", 'function = "frame.py:pushover"'), inputs, path.parent)
+        seed = written_seed if seed is None else seed
+        entries = _entries(table, "analysis")
+        if not entries:
+            raise InputError('there is no analysis. Add one:\n\n    [[analysis]]\n    method = "monte-carlo"')
+        analyses = []
+        for number, entry in enumerate(entries, 1):
+            with blaming(f"[[analysis]] number {number}"):
+                analyses.append(_analysis(entry, table.get("failure"), inputs, seed))
+    return CampaignFile(path, seed, model, tuple(analyses))
+
+
+def _table(table: Mapping[str, Any], key: str, example: str) -> dict[str, Any]:
+    if not isinstance(found := table.get(key), dict) or not found:
+        raise InputError(f"the table [{key}] is missing or empty. Write it like this:\n\n    [{key}]\n    {example}")
+    return found
+
+
+def _entries(table: Mapping[str, Any], key: str) -> list[dict[str, Any]]:
+    found = table.get(key, [])
+    found = [found] if isinstance(found, dict) else found
+    if not isinstance(found, list) or not all(isinstance(entry, dict) for entry in found):
+        raise InputError(f"{key} must be tables, each under a line [[{key}]].")
+    return found
+
+
+def _refuse_strays(table: Mapping[str, Any]) -> None:
+    """TOML puts a key in the table above it, which is not always what the writer meant."""
+    for key in ("seed", "failure"):
+        if key in table and not isinstance(table[key], dict):
+            raise InputError(f"{key} belongs at the top of the file, above the first [table]. Move it there.")
+
+
+def _inputs(table: Mapping[str, Any]) -> Inputs:
+    distributions = {}
+    with blaming("[inputs]"):
+        _refuse_strays(table)
+    for name, entry in table.items():
+        with blaming(f"inputs.{name}"):
+            distributions[name] = _distribution(entry)
+    with blaming("[inputs]"):
+        return Inputs(distributions)
+
+
+def _distribution(entry: Any) -> Distribution:
+    if not isinstance(entry, dict):
+        raise InputError(
+            'an input reads { distribution = "normal", mean = 1, cov = 0.1 }. A fixed value belongs in the '
+            "model's options."
+        )
+    arguments = dict(entry)
+    if "distribution" not in arguments:
+        checks.known_keys(arguments, ("distribution", "mean", "cov", "std", "lower", "upper", "size"))
+        raise InputError(f"the key 'distribution' is missing. Add one of: {', '.join(BY_NAME)}.")
+    name = checks.text("distribution", arguments.pop("distribution"))
+    if name.lower().startswith("scipy."):
+        return _from_scipy(name.lower().rpartition(".")[2], arguments)
+    return checks.build(BY_NAME[checks.choice("distribution", name, BY_NAME)], arguments)
+
+
+def _from_scipy(name: str, arguments: dict[str, Any]) -> Distribution:
+    from scipy import stats
+
+    families = {
+        key: value for key, value in vars(stats).items() if isinstance(value, stats.rv_continuous | stats.rv_discrete)
+    }
+    family = families[checks.choice("SciPy's distribution", name, families)]
+    size, shapes = arguments.pop("size", None), (family.shapes or "").replace(",", " ").split()
+    checks.known_keys(arguments, [*shapes, "loc", *(["scale"] if hasattr(family, "pdf") else [])])
+    if missing := [shape for shape in shapes if shape not in arguments]:
+        raise InputError(f"the key {missing[0]!r} is missing. scipy.stats.{name} needs {', '.join(shapes)}.")
+    return FromScipy(family(**{key: checks.number(key, value) for key, value in arguments.items()}), size=size)
+
+
+def _model(table: Mapping[str, Any], inputs: Inputs, folder: Path) -> Model:
+    with blaming("[model]"):
+        _refuse_strays(table)
+        checks.known_keys(table, _MODEL_KEYS)
+        checks.text("function", table.get("function"))
+        model = checks.build(functools.partial(Model, inputs=inputs, folder=folder), table)
+        pack(model)
+        return model
+
+
+def _analysis(entry: Mapping[str, Any], failure: str | None, inputs: Inputs, seed: int) -> Analysis:
+    options = dict(entry)
+    failure = options.pop("failure", failure)
+    _refuse_strays(options)
+    if "method" not in options:
+        raise InputError(f"the key 'method' is missing. Add one of: {', '.join(METHODS)}.")
+    method = checks.build(METHODS[checks.choice("method", options.pop("method"), METHODS)], options)
+    problem = Problem(inputs, None if failure is None else parse_failure(failure), seed)
+    method.validate(problem)
+    return Analysis(method, problem)

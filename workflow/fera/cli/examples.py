@@ -1,0 +1,38 @@
+"""`fera examples` and `fera init`."""
+
+import ast
+import shlex
+from importlib import resources
+from pathlib import Path
+
+from fera import checks
+from fera.errors import InputError
+
+
+def catalogue() -> dict[str, str]:
+    """Each example's name and summary."""
+    folders = sorted(resources.files("fera_models").iterdir(), key=lambda folder: folder.name)
+    return {
+        folder.name.replace("_", "-"): ast.get_docstring(ast.parse((folder / "__init__.py").read_bytes())) or ""
+        for folder in folders
+        if (folder / "campaign.toml").is_file()
+    }
+
+
+def copy_example(example: str, folder: Path | None) -> None:
+    """Overwrites nothing."""
+    name = checks.choice("the example", example, catalogue())
+    folder = folder or Path(name)
+    found = (resources.files("fera_models") / name.replace("-", "_")).iterdir()
+    files = {folder / file.name: file.read_bytes() for file in found if file.is_file() and file.name != "__init__.py"}
+    try:
+        for path, content in files.items():
+            if path.exists() and path.read_bytes() != content:
+                raise InputError(f"{path} already exists, and is left alone. Give another folder.")
+        folder.mkdir(parents=True, exist_ok=True)
+        for path, content in files.items():
+            path.write_bytes(content)
+    except OSError as error:
+        raise InputError(f"{error.filename} cannot be written: {error.strerror}. Give another folder.") from None
+    print(f"Wrote {', '.join(sorted(path.name for path in files))} in {folder}. Next:")
+    print(f"    fera run {shlex.quote(str(folder / 'campaign.toml'))}")

@@ -1,0 +1,148 @@
+"""The `fera` command. Each subcommand imports what it needs when it runs, so that `fera --help` is instant."""
+
+import contextlib
+import json
+import signal
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import fera
+from fera.errors import FeraError, InputError
+
+app = typer.Typer(
+    help="Finite-element reliability analysis. Start with: fera init steel-frame",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+CampaignPath = Annotated[Path, typer.Argument(metavar="CAMPAIGN.toml", help="The campaign file.", readable=False)]
+Store = Annotated[Path | None, typer.Option(metavar="DIR", help="The store. [default: CAMPAIGN.zarr]")]
+Profile = Annotated[Path | None, typer.Option(metavar="PROFILE.toml", help="Run in a batch scheduler's jobs.")]
+Json = Annotated[bool, typer.Option("--json", help="Write strict JSON, and nothing else, to standard output.")]
+
+
+def print_json(data: Any) -> None:
+    print(json.dumps(data, allow_nan=False))
+
+
+def _version(wanted: bool) -> None:
+    if wanted:
+        print(f"fera {fera.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def run(
+    campaign: CampaignPath,
+    store: Store = None,
+    seed: Annotated[int | None, typer.Option(min=0, metavar="N", help="In place of the file's seed.")] = None,
+    workers: Annotated[int | None, typer.Option(metavar="N", help="Local workers. [default: one a core]")] = None,
+    cluster: Profile = None,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Use a running Dask scheduler.")] = None,
+    retry: Annotated[bool, typer.Option("--retry", help="Run stored errors, crashes and timeouts again.")] = False,
+    plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw the density and exceedance curves.")] = None,
+    dashboard: Annotated[str, typer.Option(metavar="[HOST:]PORT|off", help="Where to serve it.")] = "8787",
+    as_json: Json = False,
+) -> None:
+    """Run a campaign's analyses. Run it again to resume; no stored trial is paid for twice.
+
+    Exits with 0 when every analysis gave a result, 2 for bad input, and 1 otherwise.
+    """
+    from fera.cli.run import run_campaign
+
+    site = {"workers": workers, "cluster": cluster, "client": scheduler, "dashboard": dashboard != "off" and dashboard}
+    raise typer.Exit(run_campaign(campaign, store, seed, site, retry=retry, plot=plot, as_json=as_json))
+
+
+@app.command()
+def check(campaign: CampaignPath, cluster: Profile = None) -> None:
+    """Validate a campaign, run one trial at the means, and estimate the cost. Nothing is stored."""
+    from fera.cli.check import check_campaign
+
+    check_campaign(campaign, cluster)
+
+
+@app.command()
+def status(
+    store: Annotated[Path, typer.Argument(metavar="STORE")],
+    most: Annotated[int, typer.Option(min=0, metavar="N", help="Unfinished trials to list of each status.")] = 20,
+    as_json: Json = False,
+) -> None:
+    """Say what a store holds, and list its unfinished trials. Works during a run."""
+    from fera.cli.status import show_status
+    from fera.trials.store.account import account
+
+    found = account(store, most)
+    print_json(found) if as_json else show_status(store, found)
+
+
+@app.command()
+def rerun(
+    campaign: CampaignPath,
+    trial: Annotated[int, typer.Argument(metavar="TRIAL", help="Its number, from `fera status`.")],
+    store: Store = None,
+) -> None:
+    """Run one stored trial in the foreground, with the model as it now is. Nothing is stored."""
+    from fera.cli.status import rerun_trial
+
+    raise typer.Exit(rerun_trial(campaign, store, trial))
+
+
+@app.command()
+def examples(as_json: Json = False) -> None:
+    """List the examples."""
+    from fera.cli.examples import catalogue
+
+    if as_json:
+        print_json(list(catalogue()))
+    else:
+        print("\n".join(f"{name:<24}{summary}" for name, summary in catalogue().items()))
+
+
+@app.command()
+def init(
+    example: Annotated[str, typer.Argument(metavar="EXAMPLE")],
+    folder: Annotated[Path | None, typer.Argument(metavar="[DIR]", help="[default: the example's name]")] = None,
+) -> None:
+    """Copy an example's model and campaign file into a folder."""
+    from fera.cli.examples import copy_example
+
+    copy_example(example, folder)
+
+
+def complain(error: BaseException) -> int:
+    """Say what went wrong, and return the exit code."""
+    from fera.reporting.words import printable
+
+    with contextlib.suppress(OSError):
+        print(f"fera: {printable(str(error))}", file=sys.stderr)
+    return 2 if isinstance(error, InputError) else 1
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    # A scheduler's time limit or a closed terminal ends a campaign as Ctrl-C does, unless it was started by nohup.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
+        signal.signal(signal.SIGHUP, signal.default_int_handler)
+    try:
+        app(prog_name="fera")
+    except FeraError as error:
+        sys.exit(complain(error))

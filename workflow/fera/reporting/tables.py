@@ -1,0 +1,66 @@
+"""Results side by side, for the terminal."""
+
+from collections.abc import Sequence
+
+from rich import box
+from rich.console import Console, Group, RenderableType
+from rich.padding import Padding
+from rich.table import Table
+from rich.text import Text
+
+from fera.reporting import words
+from fera.result import Result
+
+_MOST_RESPONSES = 12
+_STYLES = {"ok": "green", "approximate": "yellow", "unreliable": "red", "failed": "red"}
+
+
+def show(renderable: RenderableType) -> None:
+    """Print to standard output. Nothing is read as markup, and a log file gets lines as wide as it takes."""
+    console = Console(markup=False, highlight=False, emoji=False)
+    if not console.is_terminal:
+        console.width = 110
+    console.print(renderable)
+
+
+def grid(header: Sequence[str], rows: Sequence[Sequence[str | Text]]) -> Table:
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+    for place, title in enumerate(header):
+        table.add_column(Text(title), justify="right" if place else "left", overflow="fold")
+    for row in rows:
+        table.add_row(*(cell if isinstance(cell, Text) else Text(words.printable(cell)) for cell in row))
+    return table
+
+
+def side_by_side(results: Sequence[Result]) -> RenderableType:
+    """A column an analysis, then every warning."""
+    rows: list[list[str | Text]] = [["status", *(Text(r.status, _STYLES[r.status]) for r in results)]]
+    failures = list(dict.fromkeys(r.failure for r in results if r.failure))
+    if len(failures) > 1:
+        rows.append(["failure", *(r.failure or "-" for r in results)])
+    if failures:
+        rows += [
+            ["pf", *(words.probability(r.pf) for r in results)],
+            ["95% interval", *(words.interval(r.interval) for r in results)],
+            ["beta", *("-" if r.beta is None else f"{r.beta:.3f}" for r in results)],
+        ]
+    unfinished = [sum(r.unfinished.values()) for r in results]
+    if failures and any(unfinished):
+        rows.append(["pf if unfinished are safe", *(words.probability(r.pf_if_unfinished_safe) for r in results)])
+    names = list(dict.fromkeys(name for r in results for name in r.responses))
+    for name in names[:_MOST_RESPONSES]:
+        for statistic in ("mean", "std"):
+            cells = (
+                words.figure(getattr(r.responses[name], statistic)) if name in r.responses else "-" for r in results
+            )
+            rows.append([f"{name} {statistic}", *cells])
+    rows += [["trials", *(f"{r.trials:,}" for r in results)], ["new trials", *(f"{r.new_trials:,}" for r in results)]]
+    if any(unfinished):
+        rows.append(["unfinished", *(f"{count:,}" for count in unfinished)])
+
+    notes = [f"{r.method}: {warning}" for r in results for warning in r.warnings]
+    if len(names) > _MOST_RESPONSES:
+        notes.append(f"{len(names) - _MOST_RESPONSES} more responses are in the JSON output.")
+    heading = [Text(f"\nFailure: {words.printable(failures[0])}\n", "bold")] if len(failures) == 1 else [Text("")]
+    table = grid(["", *(r.method for r in results)], rows)
+    return Group(*heading, table, *(Padding(Text(words.printable(note)), (1, 0, 0, 0), expand=False) for note in notes))

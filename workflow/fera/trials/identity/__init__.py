@@ -1,0 +1,1 @@
+"""What makes a model the same model, so that stale responses are never served."""

@@ -1,0 +1,160 @@
+"""The store as one analysis sees it: held to the model's fingerprint, asked for old trials, given new ones."""
+
+import dataclasses
+import functools
+import os
+from collections.abc import Collection, Mapping
+from importlib import metadata
+from platform import python_version
+
+import numpy as np
+
+from fera.arrays import Array, TrialStatus
+from fera.errors import ModelError
+from fera.methods.seam import SHARED, Outcomes
+from fera.trials.identity import fingerprint
+from fera.trials.identity.files import same
+from fera.trials.process.job import Batch, Job, Piece, Shapes, Work, split_points
+from fera.trials.store.index import Index, keys
+from fera.trials.store.writer import Rows, Writer
+
+_PACKAGES = ("fera", "openseespy", "numpy", "scipy", "dask", "distributed", "zarr")
+_SCRATCH_MEMORY = 10_000
+
+
+@functools.cache
+def versions() -> dict[str, str | None]:
+    """Of Python and of the packages that bear on a result."""
+    found: dict[str, str | None] = {"python": python_version()}
+    for package in _PACKAGES:
+        try:
+            found[package] = metadata.version(package)
+        except metadata.PackageNotFoundError:
+            found[package] = None
+    return found
+
+
+def hold_to(store: Writer, job: Job, parts: Mapping[str, str]) -> dict[str, str]:
+    """Refuse a store that another model filled. Returns the fingerprint, with the data files found in earlier runs.
+
+    A store without one finished trial has nothing to go stale, and the cause of its errors may since have been
+    mended. It is free to take the model as it now is, and the fingerprint returned is empty.
+    """
+    found = store.snapshot()
+    if any((status == TrialStatus.ok).any() for _, status in found.scan("status")):
+        if changes := fingerprint.changes(found.notes["model"], parts, job):
+            raise fingerprint.stale(store.path, changes)
+        return {**parts, **found.notes["model"]}
+    return {}
+
+
+class Ledger:
+    """`find` is for the method's thread and `record` for the dispatcher's."""
+
+    def __init__(self, store: Writer, job: Job, parts: Mapping[str, str], retry: Collection[TrialStatus]) -> None:
+        self._store, self._job, self._retry = store, job, [int(kind) for kind in retry]
+        self.fingerprint = hold_to(store, job, parts) or self._adopt(parts)
+        store.note(model=self.fingerprint)
+        self._before = store.snapshot()
+        self._index = Index(self._before, list(job.shapes))
+        self._shared: dict[bytes, int] = {}
+        self._scratch_users: dict[str, str] = {}
+        self.shapes: Shapes = {name: column.shape for name, column in self._before.role("response").items()}
+        """Of the responses. Empty until a trial has finished."""
+
+    def data_files(self) -> tuple[str, ...]:
+        """Every data file that the model is known to read."""
+        paths = (fingerprint.part_path(self._job, part) for part in self.fingerprint if not part.startswith("code "))
+        return tuple(path for path in paths if path)
+
+    def version_warnings(self) -> list[str]:
+        """Another OpenSees is not another model, but it may give other last digits."""
+        then, now = self._before.notes["versions"].get("openseespy"), versions()["openseespy"]
+        return [] if then == now else [f"The store was begun with OpenSeesPy {then}, and this is {now}."]
+
+    def find(self, points: Array, tags: Array, group: int) -> tuple[Outcomes, Array, Array]:
+        """The stored outcomes; a mask of the points still to run; and for those, the row that each retries or -1."""
+        rows = self._index.find(points, group)
+        if group == SHARED and self._shared:
+            rows = np.array([self._shared.get(key, row) for key, row in zip(keys(points), rows.tolist(), strict=True)])
+        lacking = rows < 0
+        if lacking.all():
+            return Outcomes(tags[:0], np.empty(0, np.int8), {}), lacking, rows
+        store = self._before if rows.max() < self._before.rows else self._store.snapshot()
+        status = np.zeros(len(rows), np.int8)
+        status[~lacking] = store.columns["status"].take(rows[~lacking])
+        lacking |= np.isin(status, self._retry) & (rows < self._before.rows)
+        responses = {name: column.take(rows[~lacking]) for name, column in store.role("response").items()}
+        return Outcomes(tags[~lacking], status[~lacking], responses), lacking, rows[lacking]
+
+    def record(self, work: Work, batch: Batch) -> tuple[Outcomes, dict[int, str]]:
+        """Store a batch. Returns its outcomes, and the output of its unfinished trials."""
+        self._check_files(batch)
+        self._check_scratch(batch)
+        pieces = [self._conform(piece) for piece in batch.pieces]
+        status = np.repeat([piece.status for piece in pieces], [len(piece.duration) for piece in pieces]).astype(
+            np.int8
+        )
+        responses = {name: np.full((len(work), *shape), np.nan) for name, shape in self.shapes.items()}
+        outputs, start = dict[int, str](), 0
+        for piece in pieces:
+            stop = start + len(piece.duration)
+            for name, values in piece.responses.items():
+                responses[name][start:stop] = values
+            if piece.status != TrialStatus.ok:
+                outputs |= dict.fromkeys(range(start, stop), piece.output)
+            start = stop
+        columns = {**split_points(work.points, self._job.shapes), **responses}
+        duration = np.concatenate([piece.duration for piece in pieces])
+        self._store.append(Rows(columns, status, duration, work.retry_of, work.label, work.group, outputs))
+        if work.group == SHARED:
+            self._shared.update(
+                zip(keys(work.points), range(self._store.rows - len(work), self._store.rows), strict=True)
+            )
+        return Outcomes(work.tags, status, responses), outputs
+
+    def _adopt(self, parts: Mapping[str, str]) -> dict[str, str]:
+        found = self._store.snapshot()
+        self._store.note(void=[[0, found.rows]] if found.rows else [], versions=versions())
+        if found.role("response") or {name: c.shape for name, c in found.role("input").items()} != self._job.shapes:
+            self._store.retire_columns()
+            self._store.add_columns(self._job.shapes, "input")
+        return dict(parts)
+
+    def _conform(self, piece: Piece) -> Piece:
+        """The first finished trial fixes the responses' names and shapes."""
+        if piece.status != TrialStatus.ok:
+            return piece
+        shapes = {name: values.shape[1:] for name, values in piece.responses.items()}
+        if not self.shapes:
+            self._store.add_columns(shapes, "response")
+            self.shapes = shapes
+        if shapes == self.shapes:
+            return piece
+        cause = (
+            f"This trial returned responses with the shapes {shapes}, but earlier ones returned {self.shapes}. Return "
+            "the same names and shapes every time; where an analysis stops short, raise fera.NotConverged."
+        )
+        return dataclasses.replace(piece, status=TrialStatus.error, responses={}, output=cause)
+
+    def _check_files(self, batch: Batch) -> None:
+        for path, digest in batch.files.items():
+            part = fingerprint.file_part(self._job, path)
+            if part not in self.fingerprint:
+                self.fingerprint = {**self.fingerprint, part: digest}
+                self._store.note(model=self.fingerprint)
+            elif not same(self.fingerprint[part], digest):
+                change = f"{os.path.normpath(path)} changed during the run, or is not the same on {batch.host}"
+                raise fingerprint.stale(self._store.path, [change])
+
+    def _check_scratch(self, batch: Batch) -> None:
+        for path in batch.read_back:
+            if self._scratch_users.setdefault(path, batch.worker) != batch.worker:
+                self._store.note(void=[*self._before.notes["void"], [self._before.rows, self._store.rows]])
+                raise ModelError(
+                    f"Trials in different processes write {path} and read it back, so one can read another's numbers. "
+                    "This run's trials are void. Set scratch = true for the model and use a relative path, so that "
+                    "each process has a folder of its own; or write into a tempfile.TemporaryDirectory()."
+                )
+        if len(self._scratch_users) > _SCRATCH_MEMORY:
+            self._scratch_users.clear()

@@ -1,0 +1,112 @@
+"""The model's own process: `python -m fera.trials.process.child READ_FD WRITE_FD`.
+
+It receives a job, then batches of points, and reports each call as it ends. So if it dies or hangs, its worker
+knows which trial did it, and has all those before.
+"""
+
+import contextlib
+import ctypes
+import faulthandler
+import os
+import signal
+import sys
+import time
+import traceback
+from collections.abc import Callable
+from multiprocessing.connection import Connection
+from typing import Any
+
+import psutil
+
+from fera.arrays import Array, TrialStatus
+from fera.errors import NotConverged
+from fera.trials.process.file_watch import FileWatch
+from fera.trials.process.job import Job
+from fera.trials.process.loading import BadResponse, call, load
+
+_LEAK_ALLOWANCE = 256 * 2**20
+_flush_c_streams = ctypes.CDLL(None).fflush
+
+
+class _Leaks:
+    """Says when the process has grown so much, since its first trial, that a new one is due."""
+
+    def __init__(self, limit: int | None) -> None:
+        self._process, self._limit = psutil.Process(), limit
+        self._ceiling: float | None = None
+        self._next_look = 0.0
+
+    def excessive(self) -> bool:
+        if time.monotonic() < self._next_look:
+            return False
+        self._next_look = time.monotonic() + 0.02
+        size = self._process.memory_info().rss
+        if self._ceiling is None:
+            room = max(_LEAK_ALLOWANCE, size)
+            self._ceiling = size + (min(room, (self._limit - size) / 2) if self._limit else room)
+        return size > self._ceiling
+
+
+def _attempt(action: Callable[[], Any]) -> tuple[TrialStatus, Any]:
+    """What `action` returns, or how it failed, in the user's own terms."""
+    try:
+        return TrialStatus.ok, action()
+    except NotConverged as error:
+        return TrialStatus.not_converged, f"NotConverged: {error}"
+    except BadResponse as error:
+        return TrialStatus.error, str(error)
+    except BaseException as error:
+        report = traceback.TracebackException.from_exception(error)
+        ours = (os.path.dirname(__file__), "<frozen importlib", os.path.join(os.path.dirname(os.__file__), "importlib"))
+        report.stack[:] = [frame for frame in report.stack if not frame.filename.startswith(ours)]
+        return TrialStatus.crashed if isinstance(error, MemoryError) else TrialStatus.error, "".join(report.format())
+    finally:
+        _flush_c_streams(None)
+
+
+def _serve(inbox: Connection, outbox: Connection) -> None:
+    job: Job = inbox.recv()
+    watch, leaks = FileWatch(job.folder), _Leaks(job.memory)
+    status, function = _attempt(lambda: load(job))
+    outbox.send(None if status == TrialStatus.ok else function)
+    while status == TrialStatus.ok:
+        points, seconds = inbox.recv()
+        deadline = time.monotonic() + seconds
+        calls: list[Array] = [points] if job.vectorized else list(points[:, None])
+        for number, rows in enumerate(calls, 1):
+            watch.begin()
+            os.ftruncate(1, 0)
+            start = time.perf_counter()
+            ended, value = _attempt(lambda: call(function, job, rows))  # noqa: B023
+            duration = time.perf_counter() - start
+            spent = job.fresh or ended == TrialStatus.crashed or leaks.excessive()
+            # After a bad trial the worker reads the output, which the next trial would wipe.
+            good = ended == TrialStatus.ok and (job.vectorized or all(_finite(v) for v in value.values()))
+            last = spent or not good or number == len(calls) or time.monotonic() > deadline
+            outbox.send((int(ended), duration, value, watch.news(), last, spent))
+            if last:
+                break
+
+
+def _finite(values: Array) -> bool:
+    return bool((abs(values) < float("inf")).all())
+
+
+def main() -> None:
+    faulthandler.enable()
+    # A scheduler ends a job by signalling all its processes. This one waits to go with its worker, so that the end
+    # of a job is not taken for a crash of the trial.
+    signal.signal(signal.SIGTERM, lambda *_: None)
+    with contextlib.suppress(OSError), open("/proc/self/oom_score_adj", "w") as score:
+        score.write("1000")  # short of memory, the kernel takes this process before its worker
+    read, write = map(int, sys.argv[1:3])
+    del sys.argv[1:]
+    for descriptor in (read, write):
+        os.set_inheritable(descriptor, False)
+    with contextlib.suppress(EOFError, BrokenPipeError):
+        _serve(Connection(read, writable=False), Connection(write, readable=False))
+    os._exit(0)
+
+
+if __name__ == "__main__":
+    main()

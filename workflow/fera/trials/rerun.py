@@ -1,0 +1,37 @@
+"""One stored trial again, in this process, where a debugger can reach it."""
+
+import contextlib
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fera import checks
+from fera.errors import InputError
+from fera.model import Model
+from fera.trials.packing import pack
+from fera.trials.process.loading import call, load
+from fera.trials.store.snapshot import read_snapshot
+
+
+def stored_inputs(store: Path, trial: int) -> dict[str, Any]:
+    """A trial's inputs by name."""
+    snapshot = read_snapshot(store)
+    if not snapshot.rows:
+        raise InputError(f"{store} holds no trial yet. Run the campaign first.")
+    trial = checks.whole("the trial's number", trial, 0, snapshot.rows - 1)
+    return {name: column.read(trial, trial + 1)[0] for name, column in snapshot.role("input").items()}
+
+
+def rerun(model: Model, store: Path, trial: int) -> dict[str, Any]:
+    """The responses of the model as it now is. Its output and exceptions pass through, and nothing is stored."""
+    inputs, (job, _) = stored_inputs(store, trial), pack(model)
+    if {name: values.shape for name, values in inputs.items()} != job.shapes:
+        raise InputError(
+            f"the inputs in {store} are not this model's, by name and size. Give the store that it filled."
+        )
+    point = np.concatenate([inputs[name].ravel() for name in job.shapes])
+    with contextlib.chdir(job.cwd):
+        given = model.function
+        function = (lambda **values: given(**values, **model.options)) if callable(given) else load(job)
+        return {name: values[0] for name, values in call(function, job, point[None]).items()}

@@ -1,0 +1,39 @@
+"""A plain account of what a store holds."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fera.arrays import TrialStatus, count_statuses
+from fera.trials.store.lock import holder
+from fera.trials.store.snapshot import LOCK, read_snapshot
+
+
+def account(path: Path, most: int) -> dict[str, Any]:
+    """Counts by status, up to `most` unfinished trials of each status, and the results. A retried trial counts once."""
+    store = read_snapshot(path)
+    retried = np.concatenate([np.empty(0, int), *(of[of >= 0] for _, of in store.scan("trial_retry_of"))])
+    counts, seconds = np.zeros(len(TrialStatus), dtype=int), 0.0
+    listed: dict[TrialStatus, list[dict[str, Any]]] = {kind: [] for kind in TrialStatus if kind}
+    for rows, status, duration, source in store.scan("status", "duration", "trial_source"):
+        current = ~np.isin(rows, retried)
+        counts += count_statuses(status[current])
+        seconds += float(duration.sum(dtype=float))
+        for kind, found in listed.items():
+            found += [
+                {"trial": int(rows[at]), "status": kind.name, "source": store.notes["sources"][source[at]]}
+                for at in np.flatnonzero(current & (status == kind))[: most - len(found)]
+            ]
+    unfinished = [trial for found in listed.values() for trial in found]
+    outputs = store.outputs({trial["trial"] for trial in unfinished})
+    return {
+        "trials": int(counts.sum()),
+        "statuses": {kind.name: int(counts[kind]) for kind in TrialStatus},
+        "retried": len(retried),
+        "void": sum(stop - start for start, stop in store.notes["void"]),
+        "seconds": seconds,
+        "writer": holder(path / LOCK),
+        "unfinished": [{**trial, "output": outputs.get(trial["trial"], "")} for trial in unfinished],
+        "analyses": [{**record["result"], "provenance": record["provenance"]} for record in store.results()],
+    }
