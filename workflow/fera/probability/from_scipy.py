@@ -20,7 +20,7 @@ class FromScipy(Distribution):
     name = "scipy"
 
     def __init__(self, frozen: Any, *, size: int | None = None):
-        if not all(hasattr(frozen, part) for part in ("dist", "ppf", "isf", "cdf", "sf")):
+        if not all(hasattr(frozen, part) for part in ("dist", "args", "ppf", "isf", "cdf", "sf")):
             raise InputError(
                 f"{checks.brief(frozen)} is not a distribution. Use one of fera's, such as "
                 "fera.Normal(mean=1, cov=0.1), or a frozen SciPy one, such as scipy.stats.norm(1, 0.1). "

@@ -18,13 +18,13 @@ from fera.errors import ClusterError, ModelError
 from fera.trials.process.job import Batch, Work
 from fera.trials.tasks import run_batch
 
-_BATCH_SECONDS = 0.6
-"""Long enough to hide a task's few milliseconds of overhead."""
+_BATCH_SECONDS = 1.5
+"""Long enough to hide a task's ten milliseconds of overhead."""
 _SECONDS_A_WORKER = 0.005
 """With many workers, batches lengthen so that the driver sees no more than 200 tasks a second..."""
 _LONGEST_BATCH = 4.0
 """...up to this, since a kill loses the trials that a running batch has finished."""
-_SHORTEST_BATCH = 0.04
+_SHORTEST_BATCH = 0.1
 _BATCH_BYTES = 8 * 2**20
 _SETBACKS = 8
 
@@ -111,9 +111,9 @@ class Dispatcher:
         if not self._measured:
             return 1, seconds
         # Batches shrink as the work runs out, so that the workers finish together.
-        fair = max(self.outstanding / (2 * slots), _SHORTEST_BATCH / self._trial_seconds)
+        fair = max(self.outstanding / (1.5 * slots), _SHORTEST_BATCH / self._trial_seconds)
         size = min(seconds / self._trial_seconds, fair, _BATCH_BYTES / self._trial_bytes, 4 * self._measured)
-        return max(round(size), 1), min(2 * seconds, _LONGEST_BATCH)
+        return max(round(size), 1), min(1.5 * seconds, _LONGEST_BATCH)
 
     def _next_batch(self, size: int) -> Work:
         first, parts = self._backlog[0], list[Work]()

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from fera.trials.clusters.connection import Connection
     from fera.trials.dispatch import Dispatcher
 
-_COMMIT_EVERY = 0.5
+_COMMIT_EVERY = 1.0
 _LOOK_EVERY = 0.25
 _BROKEN_AFTER = 8
 _HOPELESS_AFTER = 100
@@ -157,7 +157,7 @@ class Runner:
         def loop() -> None:
             took = 0.0
             try:
-                while not self._closing.wait(min(max(seconds, 10 * took), 4 * seconds)):
+                while not self._closing.wait(min(max(seconds, 10 * took), 2 * seconds)):
                     start = time.monotonic()
                     action()
                     took = time.monotonic() - start

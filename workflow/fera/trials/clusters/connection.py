@@ -50,7 +50,12 @@ class Connection:
     def tend(self, wanted: int) -> tuple[int, str | None]:
         """How many trials can run at once, and what is being waited for."""
         waiting = self.supplier.tend(wanted) if self.supplier else None
-        slots = sum(self._ask(self.client.nthreads).values())
+        # With a supplier, the scheduler is in this process.
+        slots = (
+            self.client.cluster.scheduler.total_nthreads
+            if self.supplier
+            else sum(self._ask(self.client.nthreads).values())
+        )
         return slots, waiting or (None if slots else "waiting for workers")
 
     def publish(self, state: dict[str, Any]) -> None:

@@ -1,4 +1,4 @@
-"""The model's own process: `python -m fera.trials.process.child READ_FD WRITE_FD`.
+"""The model's own process: `python -m fera.trials.process.child READ_FD WRITE_FD BELL_FD`.
 
 It receives a job, then batches of points, and reports each call as it ends. So if it dies or hangs, its worker
 knows which trial did it, and has all those before.
@@ -8,6 +8,7 @@ import contextlib
 import ctypes
 import faulthandler
 import os
+import resource
 import signal
 import sys
 import time
@@ -16,13 +17,12 @@ from collections.abc import Callable
 from multiprocessing.connection import Connection
 from typing import Any
 
-import psutil
-
 from fera.arrays import Array, TrialStatus
 from fera.errors import NotConverged
 from fera.trials.process.file_watch import FileWatch
 from fera.trials.process.job import Job
 from fera.trials.process.loading import BadResponse, call, load
+from fera.trials.process.pipes import Sender
 
 _LEAK_ALLOWANCE = 256 * 2**20
 _flush_c_streams = ctypes.CDLL(None).fflush
@@ -32,19 +32,15 @@ class _Leaks:
     """Says when the process has grown so much, since its first trial, that a new one is due."""
 
     def __init__(self, limit: int | None) -> None:
-        self._process, self._limit = psutil.Process(), limit
+        self._limit = limit
         self._ceiling: float | None = None
-        self._next_look = 0.0
 
     def excessive(self) -> bool:
-        if time.monotonic() < self._next_look:
-            return False
-        self._next_look = time.monotonic() + 0.02
-        size = self._process.memory_info().rss
+        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
         if self._ceiling is None:
-            room = max(_LEAK_ALLOWANCE, size)
-            self._ceiling = size + (min(room, (self._limit - size) / 2) if self._limit else room)
-        return size > self._ceiling
+            room = max(_LEAK_ALLOWANCE, peak)
+            self._ceiling = peak + (min(room, max(self._limit - peak, 0) / 2) if self._limit else room)
+        return peak > self._ceiling
 
 
 def _attempt(action: Callable[[], Any]) -> tuple[TrialStatus, Any]:
@@ -64,11 +60,11 @@ def _attempt(action: Callable[[], Any]) -> tuple[TrialStatus, Any]:
         _flush_c_streams(None)
 
 
-def _serve(inbox: Connection, outbox: Connection) -> None:
+def _serve(inbox: Connection, outbox: Sender) -> None:
     job: Job = inbox.recv()
     watch, leaks = FileWatch(job.folder), _Leaks(job.memory)
     status, function = _attempt(lambda: load(job))
-    outbox.send(None if status == TrialStatus.ok else function)
+    outbox.send(None if status == TrialStatus.ok else function, urgent=True)
     while status == TrialStatus.ok:
         points, seconds = inbox.recv()
         deadline = time.monotonic() + seconds
@@ -83,7 +79,7 @@ def _serve(inbox: Connection, outbox: Connection) -> None:
             # After a bad trial the worker reads the output, which the next trial would wipe.
             good = ended == TrialStatus.ok and (job.vectorized or all(_finite(v) for v in value.values()))
             last = spent or not good or number == len(calls) or time.monotonic() > deadline
-            outbox.send((int(ended), duration, value, watch.news(), last, spent))
+            outbox.send((int(ended), duration, value, watch.news(), last, spent), urgent=last)
             if last:
                 break
 
@@ -99,12 +95,12 @@ def main() -> None:
     signal.signal(signal.SIGTERM, lambda *_: None)
     with contextlib.suppress(OSError), open("/proc/self/oom_score_adj", "w") as score:
         score.write("1000")  # short of memory, the kernel takes this process before its worker
-    read, write = map(int, sys.argv[1:3])
+    read, write, bell = map(int, sys.argv[1:4])
     del sys.argv[1:]
-    for descriptor in (read, write):
+    for descriptor in (read, write, bell):
         os.set_inheritable(descriptor, False)
     with contextlib.suppress(EOFError, BrokenPipeError):
-        _serve(Connection(read, writable=False), Connection(write, readable=False))
+        _serve(Connection(read, writable=False), Sender(write, bell))
     os._exit(0)
 
 

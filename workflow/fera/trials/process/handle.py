@@ -2,7 +2,6 @@
 
 import contextlib
 import os
-import select
 import signal
 import subprocess
 import sys
@@ -19,10 +18,11 @@ from fera.errors import ModelError
 from fera.trials.environment import ONE_THREAD
 from fera.trials.guard import Guard
 from fera.trials.process.job import Job
+from fera.trials.process.pipes import Receiver
 
 _OUTPUT_TAIL = 3000
 _OUTPUT_CAP = 64 * 2**20
-_LOOK_EVERY = 0.05
+_LOOK_EVERY = 0.1
 _LOAD_ALLOWANCE = 120.0
 
 
@@ -48,24 +48,23 @@ class ModelProcess:
         self.calls = 0
         self._output = tempfile.TemporaryFile("a+b")  # noqa: SIM115
         scratch = _scratch_folder(job) if job.scratch else ""
-        (their_read, write), (read, their_write) = os.pipe(), os.pipe()
-        self._outbox, self._inbox = Connection(write, readable=False), Connection(read, writable=False)
-        self._ready = select.poll()
-        self._ready.register(read, select.POLLIN)
+        (their_read, write), (read, their_write), (bell, their_bell) = os.pipe(), os.pipe(), os.pipe()
+        theirs = (their_read, their_write, their_bell)
+        self._outbox, self._inbox = Connection(write, readable=False), Receiver(read, bell)
         try:
             self._process = subprocess.Popen(
-                [sys.executable, "-P", "-u", "-m", "fera.trials.process.child", str(their_read), str(their_write)],
+                [sys.executable, "-P", "-u", "-m", "fera.trials.process.child", *map(str, theirs)],
                 stdin=subprocess.DEVNULL,
                 stdout=self._output,
                 stderr=self._output,
-                pass_fds=(their_read, their_write),
+                pass_fds=theirs,
                 cwd=scratch or (job.cwd if os.path.isdir(job.cwd) else None),
                 env={**os.environ, **ONE_THREAD, "PYTHONHASHSEED": "0", "MPLBACKEND": "agg"},
                 start_new_session=True,
             )
         finally:
-            os.close(their_read)
-            os.close(their_write)
+            for descriptor in theirs:
+                os.close(descriptor)
         self._guard = Guard(
             '[ -n "$last" ] || kill -9 "-$1"; [ -z "$2" ] || rm -rf -- "$2"', str(self._process.pid), scratch
         )
@@ -93,12 +92,12 @@ class ModelProcess:
     def receive(self, timeout: float | None, abandoned: Callable[[], bool]) -> Any:
         """The next message. Raises `Ended` if none can come."""
         start = time.monotonic()
-        while not self._ready.poll(1000 * _LOOK_EVERY):
+        while not self._inbox.ready(_LOOK_EVERY):
             if abandoned():
                 raise Abandoned
             if timeout and time.monotonic() - start > timeout:
                 raise Ended(TrialStatus.timed_out, f"Stopped at the timeout of {timeout:g} s.")
-            if not self.alive and not self._ready.poll(0):  # something that it forked holds the pipe open
+            if not self.alive and not self._inbox.ready(0):  # something that it forked holds the pipe open
                 raise self._death()
             self._check_memory()
             if os.fstat(self._output.fileno()).st_size > _OUTPUT_CAP:
@@ -106,7 +105,7 @@ class ModelProcess:
                 self._output.truncate(0)
                 os.write(self._output.fileno(), tail.encode())
         try:
-            return self._inbox.recv()
+            return self._inbox.receive()
         except (EOFError, OSError):
             raise self._death() from None
 

@@ -1,0 +1,51 @@
+"""The examples against values computed independently of fera, through real OpenSees, Dask and Zarr."""
+
+import numpy as np
+import pytest
+
+import fera
+from commands import example
+
+
+def test_steel_frame(open_campaign):
+    with open_campaign(example("steel-frame").model) as campaign:
+        result = campaign.run(fera.MDRM(), "drift > 0.36")
+    drift = result.responses["drift"]
+    assert result.trials == 316
+    assert drift.cuts.centre * 1e3 == pytest.approx(224.927, abs=0.001)
+    assert drift.cuts.values[16] * 1e3 == pytest.approx([226.33, 225.59, 224.94, 224.315, 223.64], abs=0.01)
+    assert drift.cuts.values[21 + 15] * 1e3 == pytest.approx([247.64, 233.56, 225.11, 223.51, 223.50], abs=0.01)
+    assert (drift.mean * 1e3, drift.std * 1e3) == pytest.approx((238.45, 21.64), abs=0.006)
+    assert list(drift.cuts.entropies().values()) == pytest.approx([-2.434] * 3, abs=5e-4)
+    assert (result.pf, drift.cuts.density(4).sf(0.36)) == pytest.approx((1.7e-5, 1.7e-5), abs=5e-7)
+    assert result.status == "approximate"
+
+
+def test_concrete_beam(open_campaign):
+    model = example("concrete-beam").model
+    with open_campaign(model) as campaign:
+        grid = campaign.run(fera.MDRM()).responses
+        sampled = campaign.run(fera.MonteCarlo(samples=1e6, design="sobol"), "M < 64.8")
+        assert campaign.run(fera.MonteCarlo(samples=1e6, design="sobol"), "V < 72").pf == 0
+    moment, shear = grid["M"].cuts, grid["V"].cuts
+    assert (moment.centre, shear.centre) == pytest.approx((86.84, 145.72), abs=0.005)
+    found = [moment.moment(1), moment.moment(2), shear.moment(1), shear.moment(2)]
+    assert found == pytest.approx([86.450, 7606.7, 145.71, 21610], rel=2e-4)
+    assert sampled.pf == pytest.approx(5.23e-3, rel=0.03)
+
+    normal_sizes = {**model.inputs, "h": fera.Normal(mean=0.4, cov=0.1), "b": fera.Normal(mean=0.2, cov=0.1)}
+    with open_campaign(fera.Model(model.function, normal_sizes, vectorized=True, folder=model.folder)) as campaign:
+        assert campaign.run(fera.MonteCarlo(samples=2e5, design="sobol"), "M < 64.8").pf == pytest.approx(
+            0.0280, rel=0.02
+        )
+
+
+def test_portal_frame(open_campaign):
+    with open_campaign(example("portal-frame").model) as campaign:
+        grid = campaign.run(fera.MDRM(), "u3 > 0.015")
+        sampled = campaign.run(fera.MonteCarlo(samples=2**14, design="sobol"), "u3 > 0.015")
+    assert grid.responses["u3"].cuts.centre * 1e3 == pytest.approx(10.933, abs=0.001)
+    assert (grid.pf, sampled.pf) == pytest.approx((0.103, 0.103), abs=0.003)
+    axes = fera.plot([grid, sampled]).axes[1]
+    curves = [line.get_xydata() for line in axes.lines if "trials" in line.get_label()]
+    assert [np.interp(0.015, *curve.T) for curve in curves] == pytest.approx([grid.pf, sampled.pf], rel=0.02)
