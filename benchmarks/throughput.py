@@ -31,10 +31,10 @@ def pushover(*inputs):
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rounds", type=int, default=5)
+    parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--workers", type=int, default=os.cpu_count())
     options = parser.parse_args()
-    methods = [fera.MonteCarlo(samples=2000), fera.SubsetSimulation(samples=1000)]
+    methods = [fera.MonteCarlo(samples=3000), fera.SubsetSimulation(samples=1000)]
     ratios = {method.name: [] for method in methods}
     with (
         multiprocessing.Pool(options.workers, silence) as pool,

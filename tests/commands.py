@@ -79,7 +79,7 @@ def started(*arguments, dashboard="off"):
 
 def finish(process, code=0):
     out, err = process.communicate(timeout=300)
-    assert process.returncode == code, out + err
+    assert process.returncode == code, f"exit code {process.returncode}\n{out}{err}"
     return strict(out)["analyses"], err
 
 

@@ -128,7 +128,8 @@ def test_a_script_without_a_main_guard_runs_opensees_quietly(tmp_path):
 
         print("once")
         model = fera.Model(bar, {"E": fera.Lognormal(mean=6, cov=0.1)})
-        print(round(fera.Campaign(model, "bar.zarr", workers=1, dashboard=False).run(fera.MDRM()).responses["y"].mean, 6))
+        result = fera.Campaign(model, "bar.zarr", workers=1, dashboard=False).run(fera.MDRM())
+        print(round(result.responses["y"].mean, 6))
     """
     (tmp_path / "script.py").write_text(textwrap.dedent(script))
     done = subprocess.run([sys.executable, "script.py"], cwd=tmp_path, capture_output=True, text=True, timeout=120)

@@ -5,7 +5,8 @@ from commands import CAMPAIGN, command, digits, project, run, strict
 from fera.cli.campaign_file import read_campaign
 from fera.cli.examples import copy_example
 
-KEYS = "method status pf interval beta trials new_trials warnings unfinished pf_if_unfinished_safe responses log_evidence posterior"
+KEYS = "method status pf interval beta trials new_trials warnings unfinished pf_if_unfinished_safe responses"
+KEYS += " log_evidence posterior"
 
 
 def test_every_example_is_copied_whole_and_nothing_is_overwritten(tmp_path):

@@ -46,7 +46,7 @@ def test_the_map_is_accurate_at_eight(ours, theirs, u):
     x, tail = float(ours.from_standard(u)), special.ndtr(-8.0)
     bound = theirs.support()[u > 0]
     if abs(x - bound) < 1e-9 * max(abs(bound), 1e-3):  # so near a bound that only the distance from it can be judged
-        assert x == pytest.approx(theirs.isf(tail) if u > 0 else theirs.ppf(tail), abs=2e-14)
+        assert x == pytest.approx(bound - np.sign(u) * tail / theirs.pdf(bound), abs=2e-14)
     else:
         assert (theirs.sf(x) if u > 0 else theirs.cdf(x)) == pytest.approx(tail, rel=1e-8, abs=0)
         assert ours.to_standard(x) == pytest.approx(u, abs=1e-9)

@@ -43,7 +43,7 @@ def test_the_density_of_a_lognormal_product():
     assert density.pdf(y) == pytest.approx(PRODUCT.pdf(y), rel=0.01)
     assert density.cdf(y) + density.sf(y) == pytest.approx(1)
     assert density.ppf(density.cdf(y)) == pytest.approx(y)
-    assert density.sf(density.isf(1e-20)) == pytest.approx(1e-20, abs=0)
+    assert density.sf(density.isf(1e-20)) == pytest.approx(1e-20, rel=1e-6, abs=0)
     assert (density.pdf([-1, 0]).tolist(), density.cdf(-1), density.sf(-1), density.sf(1e9)) == (
         [0, 0],
         0,

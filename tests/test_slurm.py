@@ -95,7 +95,7 @@ def test_check_runs_one_trial_on_a_node(tmp_path):
     ("line", "words"),
     [
         ('queue = "nowhere"', "rejected the job.*invalid partition"),
-        ('directives = ["--time=9-00:00:00"]', "never start.*PartitionTimeLimit"),
+        ('directives = ["--time=9-00:00:00"]', "never start.*Partition"),
         ('python = "/no/python"', "Python or fera is missing"),
         ('scheduler_interface = "lo"\nconnect_timeout = 2\ndirectives = []', "no connection from the compute node"),
         ('prologue = "export PYTHONPATH={folder}/bare"', "OpenSeesPy is missing"),

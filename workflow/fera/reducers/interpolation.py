@@ -13,8 +13,8 @@ _FINE_POINTS = 12
 def refine_cuts(ratios: Array, rules: Sequence[GaussRule]) -> tuple[Array, Array]:
     """Positive cut functions hᵢ/h₀ and their weights, a row an input, fit for fractional moments.
 
-    A skewed distribution's own Gauss rule is exact for polynomials, but has hardly a node in the short tail, where
-    negative powers have their weight. MaxEnt would take that for a sharp edge. Such a cut is interpolated onto a
+    A rule that is exact for polynomials in x can be poor for negative powers, whose weight lies in a skewed input's
+    short tail. MaxEnt would take the error for a sharp edge. The cut of such a rule is interpolated onto a
     finer Gauss-Hermite rule, at no cost in trials. Rows are padded with weights of zero.
     """
     u, fine_weights = hermite_rule(max(_FINE_POINTS, ratios.shape[1]))

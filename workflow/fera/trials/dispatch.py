@@ -29,6 +29,11 @@ _BATCH_BYTES = 8 * 2**20
 _SETBACKS = 8
 
 
+def batch_seconds(slots: int) -> float:
+    """How long a task should last while there is plenty of work."""
+    return min(max(_BATCH_SECONDS, slots * _SECONDS_A_WORKER), _LONGEST_BATCH)
+
+
 class Dispatcher:
     """Runs in a thread of its own, so that workers are fed and trials are stored while a method thinks."""
 
@@ -107,7 +112,7 @@ class Dispatcher:
 
     def _batch_size(self, slots: int) -> tuple[int, float]:
         """Trials for the next task, and the time after which it hands back what it has not started."""
-        seconds = min(max(_BATCH_SECONDS, slots * _SECONDS_A_WORKER), _LONGEST_BATCH)
+        seconds = batch_seconds(slots)
         if not self._measured:
             return 1, seconds
         # Batches shrink as the work runs out, so that the workers finish together.

@@ -1,8 +1,10 @@
 """What differs between batch schedulers: the job script, from dask-jobqueue, and asking after a job."""
 
+import functools
 import importlib
 import shlex
 import shutil
+import signal
 import subprocess
 import sys
 from collections.abc import Collection
@@ -53,8 +55,7 @@ def make_job(profile: ClusterProfile, address: str, name: str, credentials: Path
         keywords["project"] = keywords.pop("account")
     if profile.scheduler == "lsf":
         keywords["walltime"] = "{:02}:{:02}".format(*divmod(-(-seconds // 60), 60))
-    module = importlib.import_module(f"dask_jobqueue.{profile.scheduler}")
-    return getattr(module, f"{profile.scheduler.upper()}Job")(
+    return _job_class(profile.scheduler)(
         scheduler=address,
         name=name,
         job_name="fera",
@@ -101,6 +102,19 @@ def job_states(profile: ClusterProfile, ids: Collection[str]) -> dict[str, str] 
         elif state != "COMPLETING":
             states[job] = "starting"
     return states
+
+
+@functools.cache
+def _job_class(scheduler: str) -> Any:
+    """Importing dask-jobqueue makes Ctrl-C exit with code 0, so the handler is put back."""
+    handler = signal.getsignal(signal.SIGINT)
+    try:
+        return getattr(importlib.import_module(f"dask_jobqueue.{scheduler}"), f"{scheduler.upper()}Job")
+    except ValueError as error:
+        raise ClusterError("dask-jobqueue can be imported only by the main thread. Import it there first.") from error
+    finally:
+        if signal.getsignal(signal.SIGINT) is not handler:
+            signal.signal(signal.SIGINT, handler)
 
 
 def _gone(profile: ClusterProfile, code: int, said: str) -> bool:

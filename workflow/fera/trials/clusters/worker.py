@@ -56,6 +56,7 @@ async def _work(options: argparse.Namespace, credentials: dict[str, str], name: 
             nthreads=1,
             memory_limit=0,
             interface=options.interface,
+            host="127.0.0.1" if "//127.0.0.1:" in options.address and not options.interface else None,
             protocol="tls://",
             security=Security(require_encryption=True, **credentials),
             dashboard_address="127.0.0.1:0",
