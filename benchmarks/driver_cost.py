@@ -21,18 +21,18 @@ def main() -> None:
     dispatch.Dispatcher._batch_size = lambda self, slots: (size, 10.0)
     model = fera.Model(lambda x: 100 + x.sum(), {"x": fera.Normal(mean=0, std=1, size=63)})
     with tempfile.TemporaryDirectory() as folder, fera.Campaign(model, folder, workers=WORKERS, progress=False) as run:
-        run.run(fera.MonteCarlo(samples=2000, design="lhs"))
+        run.run(fera.MonteCarlo(samples=1000, design="lhs"))
         used = time.process_time()
-        time.sleep(8)
-        heartbeat = (time.process_time() - used) / (WORKERS * 8 / heartbeat_interval(WORKERS))
+        time.sleep(5)
+        heartbeat = (time.process_time() - used) / (WORKERS * 5 / heartbeat_interval(WORKERS))
         spare = 1 - LARGE * heartbeat / heartbeat_interval(LARGE)
         print(f"a heartbeat costs at most {heartbeat * 1e3:.2f} ms, so {LARGE} workers leave {spare:.0%} of the driver")
-        for method in (fera.MonteCarlo(samples=12_000), fera.SubsetSimulation(samples=8000, max_levels=2)):
+        for method in (fera.MonteCarlo(samples=8000), fera.SubsetSimulation(samples=4000, max_levels=2)):
             used = time.process_time()
             count = run.run(method, "y > 140").new_trials
             task = (time.process_time() - used) / count * size
             print(
-                f"{method.name}: {task * 1e3:.2f} ms a task of {size}, so {spare * size / task:,.0f} workers on 1 s trials"
+                f"{method.name}: {task * 1e3:.2f} ms a task of {size}: {spare * size / task:,.0f} workers on 1 s trials"
             )
 
 

@@ -62,7 +62,7 @@ class Trials(Protocol):
     """Whatever runs the model."""
 
     def submit(self, request: Request, tags: Array) -> None:
-        """Start trials without waiting. Each comes back with its tag, a whole number of the method's choice."""
+        """Start trials without waiting. Each comes back with its tag, a whole number. Lower tags go first."""
 
     def collect(self) -> Outcomes:
         """Wait for at least one submitted trial. The order is arbitrary, and no digit may depend on it."""

@@ -1,7 +1,7 @@
 """Feeding points to Dask in batches sized from measured trial time, and taking results as they complete."""
 
 import asyncio
-import collections
+import heapq
 import itertools
 import math
 import queue
@@ -24,8 +24,9 @@ _SECONDS_A_WORKER = 0.005
 """With many workers, batches lengthen so that the driver sees no more than 200 tasks a second..."""
 _LONGEST_BATCH = 4.0
 """...up to this, since a kill loses the trials that a running batch has finished."""
-_SHORTEST_BATCH = 0.1
-_BATCH_BYTES = 8 * 2**20
+_SHORT_BATCH = 0.5
+_SHORTEST_BATCH = 0.02
+_BATCH_BYTES = 2 * 2**20
 _SETBACKS = 8
 
 
@@ -46,9 +47,9 @@ class Dispatcher:
     ) -> None:
         self._client, self._token, self._deliver, self._fail = client, token, deliver, fail
         self._events: queue.SimpleQueue[Callable[[], None] | None] = queue.SimpleQueue()
-        self._backlog: collections.deque[Work] = collections.deque()
+        self._backlog: list[tuple[int, int, Work]] = []
         self._running: dict[Future, Work] = {}
-        self._keys = (f"{uuid.uuid4().hex[:12]}{n:08x}" for n in itertools.count())
+        self._name, self._serial = uuid.uuid4().hex[:12], itertools.count()
         self._slots = self._waiting = self._measured = self._setbacks = 0
         self._trial_seconds = self._trial_bytes = 0.0
         self._unstaffed_at = time.monotonic()
@@ -67,8 +68,7 @@ class Dispatcher:
     def add(self, work: Work) -> None:
         def added() -> None:
             self.outstanding += len(work)
-            self._waiting += len(work)
-            self._backlog.append(work)
+            self._queue(work)
 
         self._events.put(added)
 
@@ -95,44 +95,64 @@ class Dispatcher:
         except BaseException as error:
             self._fail(error)
 
+    def _queue(self, work: Work) -> None:
+        """Lower tags go first. That is the order asked, and among Markov chains it favours those that lag."""
+        heapq.heappush(self._backlog, (int(work.tags.min()), next(self._serial), work))
+        self._waiting += len(work)
+
     def _fill(self) -> None:
-        slots = max(self._slots, 1)
-        while self._backlog and len(self._running) < 2 * slots:
-            size, seconds = self._batch_size(slots)
-            # A second task waits at each worker to hide the round trip, but only while there is plenty to share.
-            spare = len(self._running) >= slots
-            if spare and (not self._measured or (self._waiting < slots and size * self._trial_seconds > 0.2)):
-                return
-            work = self._next_batch(size)
-            future = self._client.submit(
-                run_batch, self._token, work.points, seconds, key=f"{work.label}-{next(self._keys)}", pure=False
-            )
-            self._running[future] = work
-            asyncio.run_coroutine_threadsafe(self._fetch(future), self._client.loop.asyncio_loop)
+        slots, batches = max(self._slots, 1), list[Work]()
+        size, seconds = self._batch_size(slots)
+        # A second task waits at each worker to hide the round trip, but only while there is plenty to share.
+        while self._backlog and len(self._running) + len(batches) < slots * (1 + self._plenty(slots, size)):
+            batches.append(self._next_batch(size))
+        if not batches:
+            return
+        futures = self._client.map(
+            run_batch,
+            [self._token] * len(batches),
+            [work.points for work in batches],
+            [seconds] * len(batches),
+            key=[f"{work.label}-{self._name}{next(self._serial):08x}" for work in batches],
+            pure=False,
+        )
+        self._running.update(zip(futures, batches, strict=True))
+        self._client.loop.add_callback(self._watch, futures)
+
+    def _plenty(self, slots: int, size: int) -> bool:
+        return self._measured > 0 and self._waiting >= 3 * slots * size
 
     def _batch_size(self, slots: int) -> tuple[int, float]:
         """Trials for the next task, and the time after which it hands back what it has not started."""
         seconds = batch_seconds(slots)
         if not self._measured:
             return 1, seconds
-        # Batches shrink as the work runs out, so that the workers finish together.
-        fair = max(self.outstanding / (1.5 * slots), _SHORTEST_BATCH / self._trial_seconds)
+        # Batches shrink as the work runs out, so that the workers finish together, but stay worth a task's cost.
+        share = self.outstanding / slots
+        fair = max(share / 3, min(share, _SHORT_BATCH / self._trial_seconds), _SHORTEST_BATCH / self._trial_seconds)
         size = min(seconds / self._trial_seconds, fair, _BATCH_BYTES / self._trial_bytes, 4 * self._measured)
         return max(round(size), 1), min(1.5 * seconds, _LONGEST_BATCH)
 
     def _next_batch(self, size: int) -> Work:
-        first, parts = self._backlog[0], list[Work]()
-        while size and self._backlog and (self._backlog[0].label, self._backlog[0].group) == (first.label, first.group):
-            work = self._backlog.popleft()
+        first, parts = self._backlog[0][2], list[Work]()
+        while (
+            size
+            and self._backlog
+            and (self._backlog[0][2].label, self._backlog[0][2].group) == (first.label, first.group)
+        ):
+            work = heapq.heappop(self._backlog)[2]
+            self._waiting -= len(work)
             if len(work) > size:
-                self._backlog.appendleft(work[size:])
+                self._queue(work[size:])
             parts.append(work[:size])
             size -= len(parts[-1])
-            self._waiting -= len(parts[-1])
         points, tags, retry_of = (
-            np.concatenate([getattr(p, k) for p in parts]) for k in ("points", "tags", "retry_of")
+            np.concatenate([getattr(part, key) for part in parts]) for key in ("points", "tags", "retry_of")
         )
         return Work(points, tags, retry_of, first.label, first.group)
+
+    async def _watch(self, futures: list[Future]) -> None:
+        await asyncio.gather(*map(self._fetch, futures))
 
     async def _fetch(self, future: Future) -> None:
         outcome: Any
@@ -153,8 +173,7 @@ class Dispatcher:
         else:
             self._setback(outcome)
         if done < len(work):
-            self._backlog.appendleft(work[done:])
-            self._waiting += len(work) - done
+            self._queue(work[done:])
 
     def _measure(self, work: Work, batch: Batch) -> None:
         seconds = max(sum(float(piece.duration.sum()) for piece in batch.pieces) / len(batch), 1e-9)

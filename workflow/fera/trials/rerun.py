@@ -10,7 +10,7 @@ from fera import checks
 from fera.errors import InputError
 from fera.model import Model
 from fera.trials.packing import pack
-from fera.trials.process.loading import call, load
+from fera.trials.process.loading import arguments, call, load
 from fera.trials.store.snapshot import read_snapshot
 
 
@@ -34,4 +34,5 @@ def rerun(model: Model, store: Path, trial: int) -> dict[str, Any]:
     with contextlib.chdir(job.cwd):
         given = model.function
         function = (lambda **values: given(**values, **model.options)) if callable(given) else load(job)
-        return {name: values[0] for name, values in call(function, job, point[None]).items()}
+        responses = call(function, job, arguments(job, point[None])[0])
+    return {name: np.asarray(values[0] if job.vectorized else values)[()] for name, values in responses.items()}

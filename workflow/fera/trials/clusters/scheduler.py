@@ -10,7 +10,10 @@ from distributed import Client, LocalCluster, Security
 
 from fera.errors import ClusterError
 
+# Dask would keep each connection's last 1,000 messages for debugging, with every point in them.
+_FORGET = {"distributed.admin.low-level-log-length": 0}
 QUIET = {
+    **_FORGET,
     # Dask's profiler and its timers would take a few per cent of a core, to watch threads that only wait.
     "distributed.worker.profile.enabled": False,
     "distributed.admin.tick.interval": "500ms",
@@ -18,13 +21,15 @@ QUIET = {
     "distributed.admin.system-monitor.interval": "2s",
     "distributed.admin.system-monitor.gil.enabled": False,
     "distributed.scheduler.active-memory-manager.start": False,
-    "distributed.scheduler.work-stealing-interval": "200ms",
+    "distributed.scheduler.work-stealing-interval": "500ms",
+    "distributed.diagnostics.computations.nframes": 0,
 }
 _ROLES = ("tls_ca_file", "tls_worker_cert", "tls_worker_key")
 
 
 def start_scheduler(closing: contextlib.ExitStack, host: str, dashboard: str | None) -> Client:
     """A client of a new scheduler that listens on `host`. Without a dashboard, its status pages stay on loopback."""
+    closing.enter_context(dask.config.set(_FORGET))  # read anew for each worker that joins
     with dask.config.set(QUIET), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Port .* is already in use")
         try:

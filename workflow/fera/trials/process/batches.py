@@ -82,6 +82,8 @@ class Bench:
                 self.close()
             if status:
                 raise _Failed(Piece(TrialStatus(status), np.array([duration]), output=output), doubtful=False)
+            if not self._job.vectorized:
+                value = {name: np.array([response]) for name, response in value.items()}
             # The process stops at a response that is not finite, so only its last call can have one.
             yield from (
                 _split_off_nan(value, duration, output)

@@ -7,6 +7,7 @@ knows which trial did it, and has all those before.
 import contextlib
 import ctypes
 import faulthandler
+import math
 import os
 import resource
 import signal
@@ -17,11 +18,11 @@ from collections.abc import Callable
 from multiprocessing.connection import Connection
 from typing import Any
 
-from fera.arrays import Array, TrialStatus
+from fera.arrays import TrialStatus
 from fera.errors import NotConverged
 from fera.trials.process.file_watch import FileWatch
 from fera.trials.process.job import Job
-from fera.trials.process.loading import BadResponse, call, load
+from fera.trials.process.loading import BadResponse, arguments, call, load
 from fera.trials.process.pipes import Sender
 
 _LEAK_ALLOWANCE = 256 * 2**20
@@ -68,12 +69,13 @@ def _serve(inbox: Connection, outbox: Sender) -> None:
     while status == TrialStatus.ok:
         points, seconds = inbox.recv()
         deadline = time.monotonic() + seconds
-        calls: list[Array] = [points] if job.vectorized else list(points[:, None])
-        for number, rows in enumerate(calls, 1):
+        calls = arguments(job, points)
+        for number, inputs in enumerate(calls, 1):
             watch.begin()
-            os.ftruncate(1, 0)
+            if os.lseek(1, 0, os.SEEK_END):
+                os.ftruncate(1, 0)
             start = time.perf_counter()
-            ended, value = _attempt(lambda: call(function, job, rows))  # noqa: B023
+            ended, value = _attempt(lambda: call(function, job, inputs))  # noqa: B023
             duration = time.perf_counter() - start
             spent = job.fresh or ended == TrialStatus.crashed or leaks.excessive()
             # After a bad trial the worker reads the output, which the next trial would wipe.
@@ -84,8 +86,8 @@ def _serve(inbox: Connection, outbox: Sender) -> None:
                 break
 
 
-def _finite(values: Array) -> bool:
-    return bool((abs(values) < float("inf")).all())
+def _finite(values: Any) -> bool:
+    return math.isfinite(values) if isinstance(values, float) else bool((abs(values) < math.inf).all())
 
 
 def main() -> None:

@@ -63,29 +63,40 @@ def load(job: Job) -> Callable[..., Any]:
     return functools.partial(function, **pickle.loads(job.options))
 
 
-def call(function: Callable[..., Any], job: Job, points: Array) -> dict[str, Array]:
-    """Responses with a leading trial axis. Unless the model is vectorized, `points` has one row."""
-    inputs: dict[str, Any] = {name: values.copy() for name, values in split_points(points, job.shapes).items()}
-    if not job.vectorized:
-        inputs = {name: values[0] if values.ndim > 1 else float(values[0]) for name, values in inputs.items()}
+def arguments(job: Job, points: Array) -> list[dict[str, Any]]:
+    """The inputs by name for each call: one for all the points if the model is vectorized, else one a point."""
+    inputs = {name: values.copy() for name, values in split_points(points, job.shapes).items()}
+    if job.vectorized:
+        return [inputs]
+    columns = [list(values) if values.ndim > 1 else values.tolist() for values in inputs.values()]
+    return [dict(zip(inputs, row, strict=True)) for row in zip(*columns, strict=True)]
+
+
+def call(function: Callable[..., Any], job: Job, inputs: dict[str, Any]) -> dict[str, Any]:
+    """The responses, as floats or arrays of them.
+
+    A float stays clear of NumPy: after a finite-element analysis has emptied the caches, each call into it is dear.
+    """
     returned = function(**inputs)
-    named = returned if isinstance(returned, Mapping) else {"y": returned}
+    named = returned if isinstance(returned, dict | Mapping) else {"y": returned}
     if not 0 < len(named) <= MAX_NAMES:
         raise BadResponse(
-            f"The model returned {len(named)} responses. Return from 1 to {MAX_NAMES}; arrays count as one."
+            f"The model returned {len(named)} responses. Return 1 to {MAX_NAMES}; an array counts as one."
         )
     responses = {}
     for name, value in named.items():
-        if fault := name_fault(name) or (name in job.shapes and "is also the name of an input. Rename one of them."):
+        if fault := _name_fault(name) or (name in job.shapes and "is also the name of an input. Rename one of them."):
             raise BadResponse(f"The response {name!r} {fault}")
-        values = _numbers(name, value)
-        if job.vectorized and values.shape[:1] != (len(points),):
+        responses[name] = values = float(value) if isinstance(value, float) else _numbers(name, value)
+        if job.vectorized and np.shape(values)[:1] != (trials := len(next(iter(inputs.values()))),):
             raise BadResponse(
-                f"The response {name!r} has the shape {values.shape} for {len(points)} trials. A vectorized model "
+                f"The response {name!r} has the shape {np.shape(values)} for {trials} trials. A vectorized model "
                 "returns a row for each trial. If this one takes a trial at a time, set vectorized to false."
             )
-        responses[name] = values if job.vectorized else values[None]
     return responses
+
+
+_name_fault = functools.lru_cache(maxsize=2 * MAX_NAMES)(name_fault)
 
 
 def _numbers(name: str, value: Any) -> Array:
