@@ -3,6 +3,7 @@
 Busy is the trials' own time over the workers' time, from the start of an analysis to its end.
 """
 
+import random
 import tempfile
 import time
 
@@ -11,13 +12,13 @@ import fera
 WORKERS = 32
 
 
-def sleeper(x, pause):
-    time.sleep(pause)
+def sleeper(x):
+    time.sleep(random.Random(x.tobytes()).expovariate(2))
     return x.sum() / len(x) ** 0.5
 
 
 def main() -> None:
-    inputs = {"x": fera.Normal(mean=0, std=1, size=62), "pause": fera.Exponential(mean=0.5)}
+    inputs = {"x": fera.Normal(mean=0, std=1, size=63)}
     with (
         tempfile.TemporaryDirectory() as folder,
         fera.Campaign(fera.Model(sleeper, inputs), folder, workers=WORKERS, progress=False) as campaign,

@@ -11,8 +11,9 @@ from fera.methods.seam import Outcomes, Problem, join
 class PlainTrials:
     """NaN means not converged. With `shuffle`, trials come back a random few at a time, as on a cluster."""
 
-    def __init__(self, function, shuffle=None):
+    def __init__(self, function, shuffle=None, gradient=None):
         self.function = function
+        self.gradient = gradient and PlainTrials(gradient)
         self.rng = None if shuffle is None else np.random.default_rng(shuffle)
         self.waiting = []
         self.requests = []
@@ -36,6 +37,9 @@ class PlainTrials:
 
     def report(self, estimate):
         pass
+
+    def gradients(self):
+        return self.gradient
 
     @property
     def points(self):

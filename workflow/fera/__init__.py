@@ -4,10 +4,11 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from fera.errors import ClusterError, FeraError, InputError, ModelError, NotConverged, StoreError
-from fera.structures.opensees import prepare_import as _prepare_opensees
+from fera.opensees_import import prepare_import as _prepare_opensees
 
 if TYPE_CHECKING:
     from fera.campaign import Campaign
+    from fera.methods.design_point import FORM, SORM, DPRSSim, ImportanceSampling
     from fera.methods.mdrm import MDRM
     from fera.methods.monte_carlo import MonteCarlo
     from fera.methods.subset import SubsetSimulation
@@ -32,17 +33,21 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = [
+    "FORM",
     "MDRM",
+    "SORM",
     "Beta",
     "Campaign",
     "ClusterError",
     "ClusterProfile",
+    "DPRSSim",
     "Exponential",
     "FeraError",
     "FromScipy",
     "Gamma",
     "Gumbel",
     "GumbelMin",
+    "ImportanceSampling",
     "InputError",
     "Inputs",
     "Lognormal",
@@ -64,6 +69,7 @@ __all__ = [
 _HOMES = {
     "Campaign": "campaign",
     "ClusterProfile": "trials.clusters.profile",
+    **dict.fromkeys(("FORM", "SORM", "DPRSSim", "ImportanceSampling"), "methods.design_point"),
     "FromScipy": "probability.from_scipy",
     "Inputs": "probability.inputs",
     "MDRM": "methods.mdrm",
@@ -78,6 +84,8 @@ _prepare_opensees()
 
 
 def __getattr__(name: str) -> Any:
+    if name == "structures":
+        return importlib.import_module("fera.structures")
     if name not in __all__:
         raise AttributeError(f"module 'fera' has no attribute {name!r}")
     return getattr(importlib.import_module(f"fera.{_HOMES.get(name, 'probability.distributions')}"), name)

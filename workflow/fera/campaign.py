@@ -23,7 +23,7 @@ from fera.trials.clusters.start import Site, connect
 from fera.trials.packing import pack
 from fera.trials.progress import Tracker
 from fera.trials.rerun import rerun
-from fera.trials.runner import Runner
+from fera.trials.session import Session
 from fera.trials.store.snapshot import OWN, open_dataset
 from fera.trials.store.writer import Writer
 
@@ -105,20 +105,19 @@ class Campaign:
         problem = Problem(self.model.inputs, None if failure is None else parse_failure(failure), self.seed)
         method.validate(problem)
         retried = _statuses(retry)
-        job, parts = pack(self.model)
         self._line.begin()
         with self._writing() as writer:
-            book, tracker = ledger.Ledger(writer, job, parts, retried), Tracker(method.name, problem.failure)
-            runner, result = Runner(writer, book, job, problem.failure, tracker, self._connect, self._line.show), None
+            tracker, result = Tracker(method.name, problem.failure), None
+            session = Session(self.model, writer, tracker, problem.failure, retried, self._connect, self._line.show)
             try:
-                result = analyse(method, problem, runner)
-                runner.report(Estimate(result.trials, result.pf, result.interval))
+                result = analyse(method, problem, session)
+                session.report(Estimate(result.trials, result.pf, result.interval))
             finally:
                 with contextlib.closing(self._line):
-                    runner.close(done=result is not None)
-            warnings = (*result.warnings, *book.version_warnings())
+                    session.close(done=result is not None)
+            warnings = (*result.warnings, *session.ledger.version_warnings())
             result = dataclasses.replace(result, new_trials=tracker.new, warnings=warnings)
-            writer.add_result(self._record(method, result, book.fingerprint))
+            writer.add_result(self._record(method, result, session.ledger.fingerprint))
         return result
 
     def rerun(self, trial: int) -> dict[str, Any]:
@@ -153,6 +152,7 @@ class Campaign:
             "seed": self.seed,
             "options": dataclasses.asdict(method) if dataclasses.is_dataclass(method) else {},  # type: ignore[arg-type]
             "inputs": {name: given.describe() for name, given in self.model.inputs.items()},
+            "correlation": [[*names, rho] for names, rho in self.model.inputs.correlation.items()],
             "function": function if isinstance(function, str) else getattr(function, "__qualname__", repr(function)),
             "model_options": self.model.options,
             "timeout": self.model.timeout,

@@ -1,15 +1,25 @@
 """Checks of users' values, shared by the Python interface and the files so that both say the same."""
 
+import contextlib
 import difflib
 import inspect
 import numbers
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, TypeVar, cast
 
 from fera.errors import InputError
 
 T = TypeVar("T")
+
+
+@contextlib.contextmanager
+def blaming(place: str) -> Iterator[None]:
+    """Put `place`, a file or a key, in front of any `InputError`."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
 
 
 def number(name: str, value: Any) -> float:

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NoReturn
 
@@ -59,7 +59,7 @@ class Comparison:
     limit: Term | float
 
     def __str__(self) -> str:
-        return f"{self.term} {self.operator} {self.limit}"
+        return f"{self.term} {self.operator} {str(self.limit).removesuffix('.0')}"
 
     @property
     def side(self) -> float:
@@ -94,9 +94,20 @@ class Failure:
 
     def combine(self, margins: Array) -> Array:
         """The system's margin, which is at most zero exactly where the condition holds."""
+        return self.fold(self._off_the_fence(margins).T, any_of=np.minimum.reduce, all_of=np.maximum.reduce)
+
+    def each(self, responses: Mapping[str, Array]) -> Array:
+        """Whether each comparison holds, a column each. False for a trial without responses."""
+        return self._off_the_fence(self.margins(responses)) <= 0
+
+    def by_component(self, probabilities: Iterable[float | None]) -> dict[str, float | None] | None:
+        """Each comparison's probability by its text; None if there is only one."""
+        named = {str(c): None if p is None else float(p) for c, p in zip(self.comparisons, probabilities, strict=True)}
+        return named if len(named) > 1 else None
+
+    def _off_the_fence(self, margins: Array) -> Array:
         strict = np.array([len(comparison.operator) == 1 for comparison in self.comparisons])
-        margins = np.where(strict & (margins == 0), np.finfo(float).tiny, margins)
-        return self.fold(margins.T, any_of=np.minimum.reduce, all_of=np.maximum.reduce)
+        return np.where(strict & (margins == 0), np.finfo(float).tiny, margins)
 
     def holds(self, responses: Mapping[str, Array]) -> Array:
         """Whether each trial fails. False for a trial without responses."""

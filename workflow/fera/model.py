@@ -20,6 +20,8 @@ class Model:
     _: KW_ONLY
     options: Mapping[str, Any] = field(default_factory=dict)
     """Fixed keyword arguments."""
+    gradient: Callable[..., Any] | str | None = None
+    """A function of the same arguments that returns derivatives by response and input: {"drift": {"E": ...}}."""
     vectorized: bool = False
     """Whether every input arrives, and every response returns, with a leading trial axis."""
     timeout: float | None = None
@@ -41,6 +43,8 @@ class Model:
                 f'function must be a function or "file.py:name", not {checks.brief(self.function)}. '
                 "Pass the function itself, without calling it."
             )
+        if self.gradient is not None and not callable(self.gradient):
+            checks.text("gradient", self.gradient)
         if not isinstance(self.options, Mapping) or not all(isinstance(key, str) for key in self.options):
             raise InputError(f"options must be a table of keyword arguments, not {checks.brief(self.options)}.")
         files = [self.files] if isinstance(self.files, str | os.PathLike) else self.files
@@ -59,6 +63,8 @@ class Model:
             checks.size_in_bytes("memory", self.memory)
         if both := set(self.options) & set(self.inputs):
             raise InputError(f"{min(both)!r} is both an input and an option. Keep one of them.")
+        if self.gradient and "wanted" in (*self.inputs, *self.options):
+            raise InputError("with a gradient function, 'wanted' is fera's own argument. Rename that input or option.")
         for name in self.files:
             if not os.path.isfile(os.path.join(self.folder, name)):
                 raise InputError(f"files: there is no file {name} in {self.folder}. Check the path.")

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 from scipy.special import ndtri
 
-from fera.arrays import TrialStatus
+from fera.arrays import Array, TrialStatus
 from fera.reducers.curves import Curve
 from fera.reducers.cuts import Cuts
 from fera.reducers.maxent import MaxEntDensity
@@ -34,6 +34,21 @@ class Response:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
+class DesignPoint:
+    """A point of the limit state that is locally the most likely."""
+
+    failure: str
+    """The comparisons that it belongs to."""
+    beta: float
+    """Its distance from the origin of standard normal space: negative if the origin fails."""
+    u: Array = field(repr=False)
+    x: Mapping[str, Any] = field(repr=False)
+    """The inputs there, by name."""
+    importance: Mapping[str, float] = field(repr=False)
+    """Each variable's share of the margin's variance there. The shares add up to 1."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Result:
     """The answer of one analysis, with how far it can be trusted. What does not apply is None."""
 
@@ -54,6 +69,10 @@ class Result:
     unfinished: Mapping[str, int] = field(default_factory=lambda: {kind.name: 0 for kind in TrialStatus if kind})
     warnings: tuple[str, ...] = ()
     responses: Mapping[str, Response] = field(default_factory=dict)
+    components: Mapping[str, float | None] | None = None
+    """For a condition of several comparisons, the probability of each."""
+    design_points: tuple[DesignPoint, ...] = ()
+    """Nearest first."""
     log_evidence: float | None = None
     posterior: Mapping[str, Any] | None = None
     details: Mapping[str, Any] = field(default_factory=dict, repr=False)
@@ -64,18 +83,24 @@ class Result:
         """The reliability index -Φ⁻¹(pf). None where it would be infinite."""
         return float(-ndtri(self.pf)) if self.pf is not None and 0 < self.pf < 1 else None
 
+    @property
+    def design_point(self) -> DesignPoint | None:
+        """The nearest one."""
+        return self.design_points[0] if self.design_points else None
+
     def to_dict(self) -> dict[str, Any]:
         """The result as strict JSON data, as `fera run --json` prints it."""
         keys = (
             "method status failure pf interval cov beta trials new_trials warnings unfinished pf_if_unfinished_safe "
-            "responses log_evidence posterior details"
+            "responses components design_points log_evidence posterior details"
         )
         data = {key: getattr(self, key) for key in keys.split()}
         data["responses"] = {name: {"mean": r.mean, "std": r.std} for name, r in self.responses.items()}
+        data["design_points"] = [vars(point) for point in self.design_points] or None
         return plain(data)
 
     def plot(self, response: str | None = None) -> "Figure":
-        """The density and the exceedance curve. `fera.plot` draws several results together."""
+        """The density and exceedance curves, or the design point. `fera.plot` draws several results together."""
         from fera.reporting.plots import plot
 
         return plot([self], response)

@@ -1,13 +1,12 @@
 """Reading TOML files as people really save them."""
 
 import codecs
-import contextlib
 import re
 import tomllib
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from fera.checks import blaming
 from fera.errors import InputError
 
 MAX_BYTES = 1_000_000
@@ -27,15 +26,6 @@ _SLIPS = (
     (r"=\s*(?!true|false|inf|nan)[A-Za-z]", "Put text in double quotes."),
     (r"\{[^}]*$", "Keep a { ... } on one line."),
 )
-
-
-@contextlib.contextmanager
-def blaming(place: str) -> Iterator[None]:
-    """Put `place`, a file or a key, in front of any `InputError`."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from None
 
 
 def read_toml(path: Path) -> dict[str, Any]:

@@ -5,9 +5,11 @@ the beams, bottom to top, bay by bay. Member m has the material E[m - 1], fy[m -
 """
 
 from collections.abc import Sequence
+from typing import Any
 
 import fera
 import openseespy.opensees as ops
+from fera.structures import DirectDifferentiation
 
 BAY, STOREY = 5.0, 4.0
 DEPTH, WIDTH, PLATE = 0.25, 0.25, 0.02
@@ -22,12 +24,24 @@ BEAMS = [(4 * floor + bay + 1, 4 * floor + bay + 2) for bay in range(3) for floo
 
 def pushover(E: Sequence[float], fy: Sequence[float], b: Sequence[float]) -> dict[str, float]:
     """The roof's lateral displacement in metres, under gravity and lateral loads."""
+    return {"drift": push(E, fy, b, [])[0]}
+
+
+def gradient(E: Sequence[float], fy: Sequence[float], b: Sequence[float], wanted: Sequence[str]) -> dict[str, Any]:
+    """Its derivatives by direct differentiation. Steel01's are wrong for b, which fera finds out."""
+    return {"drift": push(E, fy, b, wanted)[1]}
+
+
+def push(E: Sequence[float], fy: Sequence[float], b: Sequence[float], wanted: Sequence[str]) -> tuple[float, Any]:
+    members = [range(100 * member, 100 * member + ELEMENTS) for member in range(1, len(E) + 1)]
     # One load step is three times as quick as ten and agrees to 0.01%, as hardly a fibre unloads. The line search
     # keeps Newton's method from cycling between yield states.
     for steps, algorithm in ((1, "NewtonLineSearch"), (10, "Newton"), (50, "KrylovNewton")):
         build(E, fy, b)
-        if solve(steps, algorithm):
-            return {"drift": ops.nodeDisp(ROOF, 1)}
+        prepare(steps, algorithm)
+        derivatives = DirectDifferentiation({name: [(elements, name) for elements in members] for name in wanted})
+        if ops.analyze(steps) == 0:
+            return ops.nodeDisp(ROOF, 1), derivatives.displacement(ROOF, 1)
     raise fera.NotConverged("no equilibrium under the full load")
 
 
@@ -59,7 +73,7 @@ def build(E: Sequence[float], fy: Sequence[float], b: Sequence[float]) -> None:
             ops.load(joint, LATERAL_LOADS.get(joint, 0.0), -gravity, 0.0)
 
 
-def solve(steps: int, algorithm: str) -> bool:
+def prepare(steps: int, algorithm: str) -> None:
     ops.constraints("Plain")
     ops.numberer("RCM")
     ops.system("BandSPD")
@@ -67,4 +81,3 @@ def solve(steps: int, algorithm: str) -> bool:
     ops.algorithm(algorithm)
     ops.integrator("LoadControl", 1 / steps)
     ops.analysis("Static")
-    return ops.analyze(steps) == 0

@@ -8,8 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from fera import checks
+from fera.checks import blaming
 from fera.errors import InputError
 from fera.failure import parse_failure
+from fera.methods.design_point import FORM, SORM, DPRSSim, ImportanceSampling
 from fera.methods.mdrm import MDRM
 from fera.methods.monte_carlo import MonteCarlo
 from fera.methods.seam import Method, Problem
@@ -18,11 +20,13 @@ from fera.model import Model
 from fera.probability.distributions import BY_NAME, Distribution
 from fera.probability.from_scipy import FromScipy
 from fera.probability.inputs import Inputs
-from fera.toml_files import blaming, read_toml
-from fera.trials.packing import pack
+from fera.toml_files import read_toml
+from fera.trials.packing import pack, pack_gradient
 
-METHODS: dict[str, type[Method]] = {method.name: method for method in (MDRM, MonteCarlo, SubsetSimulation)}
-_TOP_KEYS = ("seed", "failure", "model", "inputs", "analysis")
+METHODS: dict[str, type[Method]] = {
+    method.name: method for method in (MDRM, MonteCarlo, SubsetSimulation, FORM, SORM, ImportanceSampling, DPRSSim)
+}
+_TOP_KEYS = ("seed", "failure", "model", "inputs", "correlation", "analysis")
 _MODEL_KEYS = [key for key in inspect.signature(Model).parameters if key not in ("inputs", "folder")]
 
 
@@ -58,6 +62,9 @@ def read_campaign(path: Path, seed: int | None = None) -> CampaignFile:
         if "failure" in table:
             parse_failure(table["failure"])
         inputs = _inputs(_table(table, "inputs", 'E = { distribution = "normal", mean = 200e9, cov = 0.05 }'))
+        if correlation := _correlation(_entries(table, "correlation")):
+            with blaming("[[correlation]]"):
+                inputs = Inputs(inputs, correlation=correlation)
         model = _model(_table(table, "model", 'function = "frame.py:pushover"'), inputs, path.parent)
         seed = written_seed if seed is None else seed
         entries = _entries(table, "analysis")
@@ -102,6 +109,21 @@ def _inputs(table: Mapping[str, Any]) -> Inputs:
         return Inputs(distributions)
 
 
+def _correlation(entries: list[dict[str, Any]]) -> dict[tuple[str, str], float]:
+    pairs: dict[tuple[str, str], float] = {}
+    for number, entry in enumerate(entries, 1):
+        with blaming(f"[[correlation]] number {number}"):
+            _refuse_strays(entry)
+            checks.known_keys(entry, ("between", "rho"))
+            if not isinstance(between := entry.get("between"), list) or len(between) != 2 or "rho" not in entry:
+                raise InputError('it needs two names and a number: between = ["E", "fy"] and rho = 0.3.')
+            first, second = (checks.text("a name in between", name) for name in between)
+            if (first, second) in pairs:
+                raise InputError(f"the correlation between {first} and {second} is given twice. Keep one.")
+            pairs[first, second] = checks.number("rho", entry["rho"])
+    return pairs
+
+
 def _distribution(entry: Any) -> Distribution:
     if not isinstance(entry, dict):
         raise InputError(
@@ -139,6 +161,8 @@ def _model(table: Mapping[str, Any], inputs: Inputs, folder: Path) -> Model:
         checks.text("function", table.get("function"))
         model = checks.build(functools.partial(Model, inputs=inputs, folder=folder), table)
         pack(model)
+        if model.gradient:
+            pack_gradient(model)
         return model
 
 

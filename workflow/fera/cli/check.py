@@ -5,12 +5,12 @@ import tempfile
 from pathlib import Path
 
 from fera.arrays import TrialStatus
+from fera.checks import blaming
 from fera.cli.campaign_file import CampaignFile, read_campaign
 from fera.errors import FeraError, ModelError
 from fera.probability.inputs import centre
 from fera.reporting import words
 from fera.reporting.tables import grid, show
-from fera.toml_files import blaming
 from fera.trials.clusters.start import Site
 from fera.trials.packing import pack
 from fera.trials.probe import probe_cluster, probe_here

@@ -5,11 +5,11 @@ from pathlib import Path
 from typing import Any
 
 from fera.campaign import Campaign
+from fera.checks import blaming
 from fera.cli.campaign_file import CampaignFile, read_campaign
 from fera.cli.main import complain, print_json
 from fera.errors import FeraError, InputError
 from fera.result import Result
-from fera.toml_files import blaming
 
 _PICTURES = (".png", ".pdf", ".svg")
 

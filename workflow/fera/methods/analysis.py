@@ -12,9 +12,8 @@ from fera.result import Result
 class _Tally:
     """Passes everything on, counting statuses."""
 
-    def __init__(self, trials: Trials) -> None:
-        self._trials = trials
-        self.counts = np.zeros(len(TrialStatus), dtype=int)
+    def __init__(self, trials: Trials, counts: Array) -> None:
+        self._trials, self.counts = trials, counts
 
     def submit(self, request: Request, tags: Array) -> None:
         self._trials.submit(request, tags)
@@ -27,11 +26,15 @@ class _Tally:
     def report(self, estimate: Estimate) -> None:
         self._trials.report(estimate)
 
+    def gradients(self) -> Trials | None:
+        gradients = self._trials.gradients()
+        return gradients and _Tally(gradients, self.counts)
+
 
 def analyse(method: Method, problem: Problem, trials: Trials) -> Result:
     """The method's result, with its counts of trials and what unfinished ones mean for it."""
     method.validate(problem)
-    tally = _Tally(trials)
+    tally = _Tally(trials, np.zeros(len(TrialStatus), dtype=int))
     result = method.run(problem, tally)
     result = dataclasses.replace(
         result,
@@ -46,8 +49,10 @@ def _with_unfinished(result: Result) -> Result:
     kinds = ", ".join(f"{count:,} {kind.replace('_', ' ')}" for kind, count in result.unfinished.items() if count)
     warnings = [f"{sum(result.unfinished.values()):,} of {result.trials:,} trials did not finish ({kinds})."]
     status, safe = result.status, result.pf_if_unfinished_safe
-    if safe is not None:
+    if safe is not None and result.interval:
         warnings[0] += f" They count as failures in pf; if they are safe, pf is {safe:.3g}."
+    elif safe is not None:
+        warnings[0] += " This method steps around them, so pf leaves out any collapse that they stand for."
     # A collapse explains non-convergence. Nothing structural explains a bug, a crash or a hang.
     faults = sum(result.unfinished.values()) - result.unfinished["not_converged"]
     if faults and status == "ok" and result.interval and safe is not None and safe < result.interval[0]:

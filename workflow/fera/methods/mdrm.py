@@ -11,13 +11,18 @@ from fera.arrays import Array, TrialStatus
 from fera.errors import InputError
 from fera.failure import Comparison, Failure, Term
 from fera.methods.seam import Estimate, Outcomes, Problem, Request, Trials, evaluate
-from fera.probability.inputs import centre, marginals
+from fera.probability.distributions import Normal
+from fera.probability.inputs import centre, correlated_columns, marginals
 from fera.probability.quadrature import GaussRule, gauss_rule
 from fera.reducers.curves import Curve, tail_probabilities
 from fera.reducers.cuts import MAX_MOMENTS, Cuts
 from fera.reducers.maxent import MaxEntDensity, NoDensity
 from fera.result import Response, Result, Status
 
+_UNVERIFIED = (
+    "The tail is unverified: M-DRM sees no interaction between inputs and no trial beyond its grid, so pf can be far "
+    "too low. Confirm it with subset simulation."
+)
 _EAGER_DENSITIES = 8
 _MAX_GRID_NUMBERS = 200_000_000
 
@@ -65,11 +70,21 @@ class MDRM:
 
         cuts = {name: grid.cuts(values) for name, values in outcomes.responses.items()}
         densities, warnings = self._densities(cuts, problem.failure)
+        if len(correlated_columns(problem.inputs)):
+            warnings.append(
+                "The Sobol index of a correlated input is that of the part of it which the inputs before it do not "
+                "explain, with the effect of that part on those after it."
+            )
         status: Status = "approximate"
-        pf = None
+        pf, parts = None, None
         if problem.failure:
             try:
-                pf = self._pf(problem.failure, grid, outcomes, densities, warnings)
+                parts = [self._probability(c, grid, outcomes, densities) for c in problem.failure.comparisons]
+                pf = min(1.0, problem.failure.fold(parts, any_of=sum, all_of=min))
+                warnings.append(_UNVERIFIED)
+                warnings += ["M-DRM gives no joint distribution, so pf is the most that its parts allow."] * (
+                    len(parts) > 1
+                )
             except NoDensity as cause:
                 status = "failed"
                 warnings.append(f"M-DRM gives no pf: {cause}.")
@@ -78,6 +93,7 @@ class MDRM:
             status=status,
             pf=pf,
             pf_if_unfinished_safe=pf,
+            components=problem.failure.by_component(parts) if problem.failure and parts else None,
             responses={name: _response(cut, densities.get(name)) for name, cut in cuts.items()},
             warnings=tuple(warnings),
             details={
@@ -105,24 +121,6 @@ class MDRM:
             if not cut.multiplicative.all() and not cut.constant:
                 warnings.append(f"Where {name} is not of one sign, its moments and indices are from the additive form.")
         return densities, warnings
-
-    def _pf(
-        self,
-        failure: Failure,
-        grid: "_Grid",
-        outcomes: Outcomes,
-        densities: Mapping[str, MaxEntDensity],
-        warnings: list[str],
-    ) -> float:
-        parts = [self._probability(comparison, grid, outcomes, densities) for comparison in failure.comparisons]
-        warnings.append(
-            "The tail is unverified: M-DRM sees no interaction between inputs and no trial beyond its grid, so pf can "
-            "be far too low. Confirm it with subset simulation."
-        )
-        if len(parts) > 1:
-            each = "; ".join(f"{c}: {p:.3g}" for c, p in zip(failure.comparisons, parts, strict=True))
-            warnings.append(f"M-DRM gives no joint distribution, so pf is the most that its parts allow ({each}).")
-        return min(1.0, failure.fold(parts, any_of=sum, all_of=min))
 
     def _probability(
         self, comparison: Comparison, grid: "_Grid", outcomes: Outcomes, densities: Mapping[str, MaxEntDensity]
@@ -154,12 +152,21 @@ class _Grid:
 
     @staticmethod
     def of(problem: Problem, points: int) -> "_Grid":
-        by_input = {id(given): gauss_rule(given, points) for given in problem.inputs.values()}
-        rules = [by_input[id(given)] for given in marginals(problem.inputs)]
-        means, nodes = centre(problem.inputs), np.array([rule.nodes for rule in rules])
+        # Correlated inputs are cut along the independent standard normal variables behind them.
+        coupled, standard = correlated_columns(problem.inputs), Normal(mean=0, std=1)
+        variables, means = marginals(problem.inputs), centre(problem.inputs)
+        for column in coupled:
+            variables[column], means[column] = standard, 0
+        by_input = {id(given): gauss_rule(given, points) for given in dict.fromkeys(variables)}
+        rules = [by_input[id(given)] for given in variables]
+        nodes = np.array([rule.nodes for rule in rules])
         own = nodes != means[:, None]
         grid = np.tile(means, (1 + own.sum(), 1))
         grid[np.arange(1, len(grid)), np.nonzero(own)[0]] = nodes[own]
+        if len(coupled):
+            u = np.zeros(grid.shape)
+            u[:, coupled] = grid[:, coupled]
+            grid[:, coupled] = problem.inputs.from_standard(u)[:, coupled]
         return _Grid(rules, grid, np.cumsum(own).reshape(own.shape) * own)
 
     def cuts(self, values: Array) -> Cuts:

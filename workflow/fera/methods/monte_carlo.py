@@ -1,16 +1,15 @@
 """Monte Carlo simulation."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from fera import checks
 from fera.errors import InputError
+from fera.methods.sampler import Sampler
 from fera.methods.seam import Estimate, Outcomes, Problem, Request, Trials, in_order
 from fera.methods.summary import SampleSummary
 from fera.probability import designs
-from fera.probability.streams import stream_key
 from fera.reducers.intervals import binomial_cov, binomial_interval
 from fera.result import Result
 
@@ -60,19 +59,23 @@ class MonteCarlo:
 
     def run(self, problem: Problem, trials: Trials) -> Result:
         goal, budget = self.cost(problem)
-        sampler, summary = _Sampler(problem, self.design), SampleSummary()
+        sampler, summary = Sampler(self.design, problem.inputs.dimension, problem.seed, self.name), SampleSummary()
+        by_comparison: Any = 0
         failures = arrived = 0
 
         def watch(outcomes: Outcomes) -> None:
-            nonlocal failures, arrived
+            nonlocal failures, arrived, by_comparison
             arrived += len(outcomes)
             if problem.failure:
                 failures += int((problem.failure.holds(outcomes.responses) | ~outcomes.finished).sum())
+                by_comparison += problem.failure.each(outcomes.responses).sum(axis=0)
                 trials.report(Estimate(goal, failures / arrived, binomial_interval(failures, arrived)))
 
         while goal > arrived:
             trials.report(Estimate(goal))
-            for outcomes in in_order(trials, sampler.requests(goal - arrived), watch):
+            parts = sampler.take(goal - arrived)
+            requests = (Request(problem.inputs.from_standard(u), self.name, group) for u, group in parts)
+            for outcomes in in_order(trials, requests, watch):
                 summary.add(outcomes)
             goal = min(budget, self._next_goal(failures, arrived))
 
@@ -99,6 +102,7 @@ class MonteCarlo:
             pf_if_unfinished_safe=(failures - summary.left_out) / arrived,
             responses=summary.responses(),
             warnings=(*warnings, *summary.warnings()),
+            components=problem.failure.by_component(by_comparison / arrived),
             details={"failures": failures},
         )
 
@@ -112,21 +116,3 @@ class MonteCarlo:
             return done
         growth = 2.0 if cov is None else (cov / self.target_cov) ** 2 / (1 + 2 * cov)
         return math.ceil(done * min(max(growth, 1.05), 4))
-
-
-class _Sampler:
-    """Hands out the design's points in order, never across the end of a block."""
-
-    def __init__(self, problem: Problem, design: str) -> None:
-        self._problem, self._design = problem, design
-        self._blocks = enumerate(designs.blocks(design, problem.inputs.dimension, problem.seed, MonteCarlo.name))
-        self._block, self._unused = next(self._blocks)
-
-    def requests(self, count: int) -> Iterator[Request]:
-        while count:
-            if not len(self._unused):
-                self._block, self._unused = next(self._blocks)
-            u, self._unused = self._unused[:count], self._unused[count:]
-            count -= len(u)
-            group = stream_key(self._problem.seed, MonteCarlo.name, self._design, self._block)
-            yield Request(self._problem.inputs.from_standard(u), MonteCarlo.name, group)

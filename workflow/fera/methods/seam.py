@@ -70,6 +70,13 @@ class Trials(Protocol):
     def report(self, estimate: Estimate) -> None:
         """Tell whoever is watching how the analysis stands."""
 
+    def gradients(self) -> "Trials | None":
+        """Calls of the model's gradient function, if it has one.
+
+        A point there ends with a flag for each named input, set if its derivatives are wanted. A response has the
+        shape (*response, 2, variables): the derivatives, and a 1 for each that was given.
+        """
+
 
 @dataclass(frozen=True)
 class Problem:

@@ -10,14 +10,21 @@ from fera import checks
 from fera.arrays import Array
 from fera.errors import InputError
 from fera.names import MAX_NAMES, name_fault
+from fera.probability.correlation import nataf
 from fera.probability.distributions import MAX_VARIABLES, Distribution
 from fera.probability.from_scipy import FromScipy
 
 
 class Inputs(Mapping[str, Distribution]):
-    """Distributions by name. A point is a row of `dimension` numbers: the inputs in order, vectors spread out."""
+    """Distributions by name. A point is a row of `dimension` numbers: the inputs in order, vectors spread out.
 
-    def __init__(self, distributions: Mapping[str, Any]) -> None:
+    `correlation` maps pairs of names to Pearson's ρ in physical units: {("E", "fy"): 0.3}. Two vectors pair off member
+    by member, a vector with itself couples all its members, and "E[0]" names one member.
+    """
+
+    def __init__(
+        self, distributions: Mapping[str, Any], *, correlation: Mapping[tuple[str, str], float] | None = None
+    ) -> None:
         if not isinstance(distributions, Mapping) or not distributions:
             raise InputError('inputs must map at least one name to a distribution: {"E": fera.Normal(...)}.')
         if len(distributions) > MAX_NAMES:
@@ -33,6 +40,10 @@ class Inputs(Mapping[str, Distribution]):
             self.dimension = self._columns[name].stop
         if self.dimension > MAX_VARIABLES:
             raise InputError(f"{self.dimension:,} random variables are more than the limit of {MAX_VARIABLES:,}.")
+        if not isinstance(correlation := correlation or {}, Mapping) or not all(map(_is_pair, correlation)):
+            raise InputError('correlation must map pairs of names to numbers, as in {("E", "fy"): 0.3}.')
+        self.correlation = dict(correlation)
+        self._nataf = nataf(correlation, columns(self), self.labels, marginals(self)) if correlation else None
 
     def __getitem__(self, name: str) -> Distribution:
         return self._distributions[name]
@@ -44,7 +55,7 @@ class Inputs(Mapping[str, Distribution]):
         return len(self._distributions)
 
     def __repr__(self) -> str:
-        return f"Inputs({self._distributions!r})"
+        return f"Inputs({self._distributions!r}{f', correlation={self.correlation!r}' * bool(self.correlation)})"
 
     @property
     def labels(self) -> list[str]:
@@ -57,19 +68,15 @@ class Inputs(Mapping[str, Distribution]):
 
     def from_standard(self, u: ArrayLike) -> Array:
         """Physical points from points of independent standard normal variables."""
-        u = self._points(u)
-        x = np.empty(u.shape)
-        for name, columns in self._columns.items():
-            x[..., columns] = self[name].from_standard(u[..., columns])
-        return x
+        return _marginal_map(self, _correlate(self, self._points(u)))
 
     def to_standard(self, x: ArrayLike) -> Array:
         """The inverse of `from_standard`."""
         x = self._points(x)
-        u = np.empty(x.shape)
-        for name, columns in self._columns.items():
-            u[..., columns] = self[name].to_standard(x[..., columns])
-        return u
+        z = np.empty(x.shape)
+        for name, own in self._columns.items():
+            z[..., own] = self[name].to_standard(x[..., own])
+        return self._nataf.decorrelate(z) if self._nataf else z
 
     def _points(self, points: ArrayLike) -> Array:
         array = np.asarray(points, dtype=float)
@@ -93,6 +100,42 @@ def centre(inputs: Inputs) -> Array:
     return np.array(
         [m.mean if m.continuous and np.isfinite(m.mean) else float(m.from_standard(0.0)) for m in marginals(inputs)]
     )
+
+
+def columns(inputs: Inputs) -> dict[str, range]:
+    """Where each input lies in a point."""
+    return {name: range(own.start, own.stop) for name, own in inputs._columns.items()}
+
+
+def correlated_columns(inputs: Inputs) -> Array:
+    return inputs._nataf.columns if inputs._nataf else np.empty(0, dtype=int)
+
+
+def mixing(inputs: Inputs) -> tuple[Array, Array]:
+    """L, with z = L·u; and in each row, the step in u that moves one z alone by one."""
+    identity = np.eye(inputs.dimension)
+    return _correlate(inputs, identity).T, inputs._nataf.decorrelate(identity) if inputs._nataf else identity
+
+
+def marginal_slopes(inputs: Inputs, u: Array) -> Array:
+    """dx/dz of each input, at a point."""
+    z, step = _correlate(inputs, u), 1e-4
+    return (_marginal_map(inputs, z + step) - _marginal_map(inputs, z - step)) / (2 * step)
+
+
+def _correlate(inputs: Inputs, u: Array) -> Array:
+    return inputs._nataf.correlate(u) if inputs._nataf else u
+
+
+def _marginal_map(inputs: Inputs, z: Array) -> Array:
+    x = np.empty(z.shape)
+    for name, own in inputs._columns.items():
+        x[..., own] = inputs[name].from_standard(z[..., own])
+    return x
+
+
+def _is_pair(names: Any) -> bool:
+    return isinstance(names, tuple) and len(names) == 2 and all(isinstance(name, str) for name in names)
 
 
 def _checked(name: Any, given: Any) -> Distribution:

@@ -1,1 +1,5 @@
-"""Help for users' structural models. Nothing here knows of campaigns."""
+"""Help for users' structural models. The names in `__all__` are public. Nothing here knows of campaigns."""
+
+from fera.structures.sensitivity import DirectDifferentiation
+
+__all__ = ["DirectDifferentiation"]

@@ -22,7 +22,7 @@ _BATCH_SECONDS = 1.5
 """Long enough to hide a task's ten milliseconds of overhead."""
 _SECONDS_A_WORKER = 0.005
 """With many workers, batches lengthen so that the driver sees no more than 200 tasks a second..."""
-_LONGEST_BATCH = 4.0
+_LONGEST_BATCH = 5.0
 """...up to this, since a kill loses the trials that a running batch has finished."""
 _SHORT_BATCH = 0.5
 _SHORTEST_BATCH = 0.02
@@ -88,10 +88,16 @@ class Dispatcher:
 
     def _loop(self) -> None:
         try:
-            while (event := self._events.get()) is not None:
-                event()
-                if self._events.empty():
-                    self._fill()
+            while True:
+                events = [self._events.get()]
+                if self._slots > 16 and self._plenty(self._slots, 1):
+                    time.sleep(0.03)  # each worker has a task waiting, and tasks are cheaper submitted together
+                events += [self._events.get() for _ in range(self._events.qsize())]
+                for event in filter(None, events):
+                    event()
+                if None in events:
+                    return
+                self._fill()
         except BaseException as error:
             self._fail(error)
 

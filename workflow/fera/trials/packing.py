@@ -1,6 +1,7 @@
 """From a `Model` to a job that any worker can run, and its fingerprint. The user's file is read, never imported."""
 
 import ast
+import dataclasses
 import importlib
 import inspect
 import os
@@ -12,6 +13,7 @@ from typing import Any
 import cloudpickle
 
 from fera import checks
+from fera.checks import blaming
 from fera.errors import InputError
 from fera.model import Model
 from fera.probability.inputs import shapes
@@ -19,6 +21,7 @@ from fera.trials.identity.files import digest_file, digest_source, is_users, par
 from fera.trials.identity.fingerprint import file_part
 from fera.trials.identity.sources import gather, locate
 from fera.trials.identity.values import Digester, importable, referents
+from fera.trials.process.derivatives import WANTED
 from fera.trials.process.job import Job, Source
 
 
@@ -68,6 +71,14 @@ def pack(model: Model) -> tuple[Job, dict[str, str]]:
     parts |= {file_part(job, source.path, "code"): digest_source(source.text) for source in sources.values()}
     parts |= {file_part(job, name): digest_file(os.path.join(cwd, name)) for name in job.files}
     return job, parts
+
+
+def pack_gradient(model: Model) -> tuple[Job, dict[str, str]]:
+    """The model's gradient function, which takes one point at a time and one more input."""
+    assert model.gradient
+    with blaming("gradient"):
+        job, parts = pack(dataclasses.replace(model, function=model.gradient, vectorized=False))
+    return dataclasses.replace(job, shapes={**job.shapes, WANTED: (len(job.shapes),)}, derivatives=True), parts
 
 
 def _by_name(model: Model, search: list[str]) -> tuple[str, str, str] | None:
@@ -169,5 +180,9 @@ def _check_call(signature: inspect.Signature | None, model: Model) -> None:
                 role = "input" if name in model.inputs else "option"
                 raise InputError(f"the function has no argument for the {role} {name!r}. {checks.suggest(name, named)}")
     for name, parameter in named.items():
-        if parameter.default is parameter.empty and name not in given:
+        if (
+            parameter.default is parameter.empty
+            and name not in given
+            and (name, model.function) != (WANTED, model.gradient)
+        ):
             raise InputError(f"the function's argument {name!r} is neither an input nor an option. Add it as one.")

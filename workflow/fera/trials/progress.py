@@ -30,11 +30,12 @@ class Tracker:
         self.label = method
         self.estimate = Estimate()
 
-    def count(self, outcomes: Outcomes, *, new: bool) -> None:
+    def count(self, outcomes: Outcomes, *, new: bool, watched: bool) -> None:
+        """Only `watched` responses go into the histogram."""
         with self._lock:
             self._counts += count_statuses(outcomes.status)
             self.new += len(outcomes) * new
-            if not outcomes.responses:
+            if not watched or not outcomes.responses:
                 return
             if self._failure:
                 term = self._failure.comparisons[0].term

@@ -29,7 +29,7 @@ _HOPELESS_AFTER = 100
 
 
 class Runner:
-    """The `Trials` of one analysis. Close it, whatever happens.
+    """Runs one job for one analysis. Close it, whatever happens. Without `show`, another runner reports for it.
 
     The method's thread only asks and waits, so Ctrl-C never lands in the middle of storing a trial.
     """
@@ -42,7 +42,7 @@ class Runner:
         failure: Failure | None,
         tracker: Tracker,
         connect: Callable[[], "Connection"],
-        show: Callable[[dict[str, Any]], None],
+        show: Callable[[dict[str, Any]], None] | None,
     ) -> None:
         self._store, self._ledger, self._failure, self._tracker = store, ledger, failure, tracker
         self._job = dataclasses.replace(job, files=tuple(sorted({*job.files, *ledger.data_files()})))
@@ -68,7 +68,7 @@ class Runner:
         self._asked += len(tags)
         stored, lacking, retry_of = self._ledger.find(request.points, tags, request.group)
         if len(stored):
-            self._tracker.count(stored, new=False)
+            self._tracker.count(stored, new=False, watched=bool(self._show))
             self._arrived.put(stored)
         if lacking.any():
             self._dispatch().add(Work(request.points[lacking], tags[lacking], retry_of, request.label, request.group))
@@ -84,6 +84,9 @@ class Runner:
 
     def report(self, estimate: Estimate) -> None:
         self._tracker.estimate = estimate
+
+    def gradients(self) -> None:
+        """A single job has none: see `Session`."""
 
     def close(self, *, done: bool) -> None:
         """Stop the work, and commit every trial that has come back."""
@@ -103,6 +106,7 @@ class Runner:
 
             token = self._connection.register(self._job)
             self._dispatcher = Dispatcher(self._connection.client, token, self._deliver, self._arrived.put)
+            self._dispatcher.resize(self._connection.slots)
         return self._dispatcher
 
     def _deliver(self, work: Work, batch: Batch) -> None:
@@ -110,7 +114,7 @@ class Runner:
         outcomes, outputs = self._ledger.record(work, batch)
         if first:
             self._check_failure()
-        self._tracker.count(outcomes, new=True)
+        self._tracker.count(outcomes, new=True, watched=bool(self._show))
         if not self._ledger.shapes:
             self._hold(outcomes, outputs)
             return
@@ -128,9 +132,10 @@ class Runner:
         counts = count_statuses(np.concatenate([held.status for held in self._held]))
         total = int(counts.sum())
         if total - counts[TrialStatus.not_converged] >= _BROKEN_AFTER or total >= min(_HOPELESS_AFTER, self._asked):
+            what = "gradient function" if self._job.derivatives else "model"
             kind = max(self._first_outputs, key=lambda kind: (kind != TrialStatus.not_converged, counts[kind]))
             raise ModelError(
-                f"None of the first {total} trials finished, so the campaign has stopped. Mend the model and run it "
+                f"None of the first {total} trials finished, so the campaign has stopped. Mend the {what} and run it "
                 f"again. The first with the status {kind.name} said:\n\n{self._first_outputs[kind]}"
             )
 
@@ -146,6 +151,8 @@ class Runner:
         self._publish(done=False)
 
     def _publish(self, *, done: bool) -> None:
+        if self._show is None:
+            return
         state = self._tracker.state(self._workers, self._waiting, done=done)
         self._show(state)
         if self._connection:

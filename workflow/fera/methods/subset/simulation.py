@@ -86,9 +86,9 @@ class SubsetSimulation:
 
         summary = SampleSummary()
         summary.add(first)
-        responses = summary.responses()
+        responses, (kept, weights) = summary.responses(), _weighted(steps)
         if (term := gauge.term) and not term.index:
-            responses[term.name] = dataclasses.replace(responses[term.name], curve=_curve(steps))
+            responses[term.name] = dataclasses.replace(responses[term.name], curve=_curve(kept[:, 0], weights))
         pf, interval, cov, ancestors = _probability(steps)
         doubts = self._doubts(steps, interval, ancestors)
         finished_failures = int((steps[-1].passed & np.isfinite(level.margin)).sum())
@@ -100,6 +100,7 @@ class SubsetSimulation:
             cov=cov,
             pf_if_unfinished_safe=pf and pf * (finished_failures / int(steps[-1].passed.sum())),
             responses=responses,
+            components=failure.by_component(weights @ kept[:, 1:]),
             warnings=(*doubts, *_rough_safe_reading(steps, finished_failures), *summary.warnings()),
             details={"levels": _levels(steps, gauge), "ancestors": ancestors},
         )
@@ -179,9 +180,11 @@ class _Gauge:
         return None if others or isinstance(first.limit, Term) else first.term
 
     def measure(self, outcomes: Outcomes) -> tuple[Array, Array]:
-        """Margins, with unfinished trials deep in failure; and the value of the first comparison's response."""
+        """Margins, with unfinished trials deep in failure; and the first comparison's response, then which hold."""
         margin = self.failure.combine(self.failure.margins(outcomes.responses) / self.scales)
-        return np.where(outcomes.finished, margin, -np.inf), self.failure.comparisons[0].term.pick(outcomes.responses)
+        first = self.failure.comparisons[0].term.pick(outcomes.responses)
+        kept = np.column_stack([first, self.failure.each(outcomes.responses)])
+        return np.where(outcomes.finished, margin, -np.inf), kept
 
 
 @dataclass(frozen=True)
@@ -191,7 +194,7 @@ class _Step:
     threshold: float
     passed: Array
     parent: Array
-    values: Array
+    kept: Array
     acceptance: float
 
     @staticmethod
@@ -219,11 +222,16 @@ def _reach(steps: Sequence[_Step]) -> Array:
     return np.cumprod([1.0, *(step.passed.mean() for step in steps)])
 
 
-def _curve(steps: Sequence[_Step]) -> Curve | None:
-    """Each level stands for the band between its threshold and the next; the last, for all that is left."""
-    bands = [step.values[~step.passed] for step in steps[:-1]] + [steps[-1].values]
-    values = np.concatenate(bands)
-    weights = np.repeat(_reach(steps)[:-1] / len(steps[0].values), [len(band) for band in bands])
+def _weighted(steps: Sequence[_Step]) -> tuple[Array, Array]:
+    """What was kept of the samples, and the probability that each stands for.
+
+    A level stands for the band between its threshold and the next; the last, for all that is left.
+    """
+    bands = [step.kept[~step.passed] for step in steps[:-1]] + [steps[-1].kept]
+    return np.concatenate(bands), np.repeat(_reach(steps)[:-1] / len(steps[0].kept), [len(band) for band in bands])
+
+
+def _curve(values: Array, weights: Array) -> Curve | None:
     finished = np.isfinite(values)
     return weighted_curve(values[finished], weights[finished]) if finished.any() else None
 

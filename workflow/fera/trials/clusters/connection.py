@@ -3,6 +3,7 @@
 import contextlib
 import hashlib
 import pickle
+import threading
 import time
 import uuid
 from collections.abc import Callable
@@ -34,6 +35,8 @@ class Connection:
         self._name = uuid.uuid4().hex[:12]
         self._tokens: list[str] = []
         self._published = 0.0
+        self._tending = threading.Lock()
+        self.slots = 0
         self.dashboard: str | None = None
         """The dashboard's address, without a path."""
 
@@ -42,16 +45,16 @@ class Connection:
         pickled = pickle.dumps(job)
         token = f"{self._name}-{hashlib.sha256(pickled).hexdigest()[:16]}"
         if token not in self._tokens:
-            self._release()
             self._ask(self.client.set_metadata, ["fera", "jobs", token], pickled)
             self._tokens.append(token)
         return token
 
     def tend(self, wanted: int) -> tuple[int, str | None]:
         """How many trials can run at once, and what is being waited for."""
-        waiting = self.supplier.tend(wanted) if self.supplier else None
+        with self._tending:
+            waiting = self.supplier.tend(wanted) if self.supplier else None
         # With a supplier, the scheduler is in this process.
-        slots = (
+        self.slots = slots = (
             self.client.cluster.scheduler.total_nthreads
             if self.supplier
             else sum(self._ask(self.client.nthreads).values())

@@ -8,8 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from fera import checks
+from fera.checks import blaming
 from fera.errors import InputError
-from fera.toml_files import blaming, read_toml
+from fera.toml_files import read_toml
 
 SCHEDULERS = ("slurm", "pbs", "lsf", "sge")
 

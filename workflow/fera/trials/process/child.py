@@ -21,8 +21,8 @@ from typing import Any
 from fera.arrays import TrialStatus
 from fera.errors import NotConverged
 from fera.trials.process.file_watch import FileWatch
-from fera.trials.process.job import Job
-from fera.trials.process.loading import BadResponse, arguments, call, load
+from fera.trials.process.job import BadResponse, Job
+from fera.trials.process.loading import arguments, call, load
 from fera.trials.process.pipes import Sender
 
 _LEAK_ALLOWANCE = 256 * 2**20

@@ -9,6 +9,10 @@ from fera.arrays import Array, TrialStatus
 Shapes = Mapping[str, tuple[int, ...]]
 
 
+class BadResponse(Exception):
+    """The function returned something that is no response."""
+
+
 @dataclass(frozen=True)
 class Source:
     """One of the user's modules, as it was when the analysis began."""
@@ -43,6 +47,8 @@ class Job:
     memory: int | None
     fresh: bool
     scratch: bool
+    derivatives: bool = False
+    """Whether the function is the model's gradient function."""
 
 
 @dataclass(frozen=True)

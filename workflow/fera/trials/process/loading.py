@@ -15,11 +15,8 @@ import numpy as np
 
 from fera.arrays import Array
 from fera.names import MAX_NAMES, name_fault
-from fera.trials.process.job import Job, Source, split_points
-
-
-class BadResponse(Exception):
-    """The function returned something that is no response."""
+from fera.trials.process.derivatives import as_model
+from fera.trials.process.job import BadResponse, Job, Source, split_points
 
 
 class _Snapshot(SourceLoader):
@@ -55,6 +52,8 @@ def load(job: Job) -> Callable[..., Any]:
     else:
         module, name = job.function
         function = functools.reduce(getattr, name.split("."), importlib.import_module(module))
+    if job.derivatives:
+        function = as_model(function, job.shapes)
     # Unpickled for every call, so that a trial which alters an option cannot alter the next trial.
     if len(job.options) < 10_000 and not all(
         isinstance(v, str | int | float) for v in pickle.loads(job.options).values()

@@ -1,0 +1,1 @@
+"""A reinforced concrete frame after Barbato, Gu and Conte: a stand-in."""

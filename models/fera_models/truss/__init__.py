@@ -1,0 +1,1 @@
+"""The 23-bar Warren truss, a common reliability benchmark."""

@@ -1,0 +1,70 @@
+"""The runners of one analysis: the model's, and its gradient function's once a method asks for that."""
+
+import contextlib
+import hashlib
+import json
+from collections.abc import Callable, Collection
+from typing import TYPE_CHECKING, Any
+
+from fera.arrays import Array, TrialStatus
+from fera.failure import Failure
+from fera.methods.seam import Estimate, Outcomes, Request, Trials
+from fera.model import Model
+from fera.trials.ledger import Ledger
+from fera.trials.packing import pack, pack_gradient
+from fera.trials.progress import Tracker
+from fera.trials.runner import Runner
+from fera.trials.store.snapshot import OWN
+from fera.trials.store.writer import Writer
+
+if TYPE_CHECKING:
+    from fera.trials.clusters.connection import Connection
+
+
+class Session:
+    """The `Trials` that a campaign gives to a method. Close it, whatever happens."""
+
+    def __init__(
+        self,
+        model: Model,
+        store: Writer,
+        tracker: Tracker,
+        failure: Failure | None,
+        retry: Collection[TrialStatus],
+        connect: Callable[[], "Connection"],
+        show: Callable[[dict[str, Any]], None],
+    ) -> None:
+        self._model, self._store, self._tracker, self._retry, self._connect = model, store, tracker, retry, connect
+        job, parts = pack(model)
+        self.ledger = Ledger(store, job, parts, retry)
+        self._runner = Runner(store, self.ledger, job, failure, tracker, connect, show)
+        self._gradients: Runner | None = None
+        self._closing = contextlib.ExitStack()
+
+    def submit(self, request: Request, tags: Array) -> None:
+        self._runner.submit(request, tags)
+
+    def collect(self) -> Outcomes:
+        return self._runner.collect()
+
+    def report(self, estimate: Estimate) -> None:
+        self._runner.report(estimate)
+
+    def gradients(self) -> Trials | None:
+        """Their calls go to a store within the store, one for each version of the gradient function."""
+        if self._model.gradient and not self._gradients:
+            job, parts = pack_gradient(self._model)
+            code = {part: digest.rpartition("/")[2] for part, digest in parts.items()}
+            version = hashlib.sha256(json.dumps([code, list(job.shapes)], sort_keys=True).encode()).hexdigest()[:12]
+            store = Writer(self._store.path / OWN / f"gradients-{version}")
+            self._closing.callback(store.close)
+            ledger = Ledger(store, job, parts, self._retry)
+            self._gradients = Runner(store, ledger, job, None, self._tracker, self._connect, show=None)
+            self._closing.callback(self._gradients.close, done=False)
+        return self._gradients
+
+    def close(self, *, done: bool) -> None:
+        try:
+            self._closing.close()
+        finally:
+            self._runner.close(done=done)
