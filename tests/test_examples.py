@@ -1,5 +1,7 @@
 """The examples against values computed independently of fera, through real OpenSees, Dask and Zarr."""
 
+import dataclasses
+
 import numpy as np
 import pytest
 
@@ -49,3 +51,40 @@ def test_portal_frame(open_campaign):
     axes = fera.plot([grid, sampled]).axes[1]
     curves = [line.get_xydata() for line in axes.lines if "trials" in line.get_label()]
     assert [np.interp(0.015, *curve.T) for curve in curves] == pytest.approx([grid.pf, sampled.pf], rel=0.02)
+
+
+def test_steel_frame_design_point_with_and_without_direct_differentiation(open_campaign):
+    model = example("steel-frame").model
+    with open_campaign(dataclasses.replace(model, gradient=None)) as campaign:
+        differenced = campaign.run(fera.FORM(), "drift > 0.36")
+    with open_campaign(model) as campaign:
+        direct = campaign.run(fera.FORM(), "drift > 0.36")
+        assert campaign.run(fera.FORM(), "drift > 0.36").to_dict() == {**direct.to_dict(), "new_trials": 0}
+    assert (differenced.beta, direct.beta) == pytest.approx((3.895, 3.895), abs=0.002)
+    assert direct.trials < differenced.trials / 2 <= 328 / 2
+    # Steel01 differentiates E and fy correctly, and b wrongly.
+    assert direct.details["model_gradients"] == ["E", "fy"]
+    assert "gradients for b disagree" in direct.warnings[0]
+    assert "too low" in differenced.warnings[0]
+
+
+def test_truss(open_campaign):
+    with open_campaign(example("truss").model) as campaign:
+        assert campaign.run(fera.MDRM(points=2)).responses["deflection"].cuts.centre == pytest.approx(0.07784, abs=5e-6)
+        assert campaign.run(fera.FORM(), "deflection > 0.12").pf == pytest.approx(0.76e-3, abs=0.005e-3)
+        assert campaign.run(fera.ImportanceSampling(target_cov=0.03), "deflection > 0.12").pf == pytest.approx(
+            1.52e-3, rel=0.09
+        )
+
+
+def test_concrete_frame_is_nonlinear_and_its_surface_is_cheap(open_campaign):
+    with open_campaign(example("concrete-frame").model) as campaign:
+        form, surface = (campaign.run(method, "roof > 0.144") for method in (fera.FORM(), fera.DPRSSim()))
+        assert campaign.run(fera.SORM(), "roof > 0.144").new_trials < 30  # the search and the Hessian are shared
+    assert campaign.model.inputs.dimension == 14
+    assert 0.02 < form.pf < 0.9 * surface.pf < 0.05
+    assert surface.trials <= 3.2 * form.trials
+    (plane,) = surface.details["fits"][0]["planes"]
+    assert np.interp(plane["stations"], plane["along"], plane["surface"]) == pytest.approx(
+        plane["limit_state"], abs=0.1
+    )

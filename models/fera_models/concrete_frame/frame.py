@@ -1,19 +1,20 @@
 """Pushover of a two-storey, two-bay reinforced concrete frame, after Barbato, Gu and Conte. Units: N, m, Pa.
 
 A stand-in. The paper gives the height, the loads, the kinds of element and material, and the limit. The span, the
-sections and the materials' statistics are assumptions. Concrete follows its envelope on unloading too, which a
-pushover hardly notices.
+sections and the materials' statistics are assumptions, chosen to bend the limit state: the beams are heavily
+reinforced and the concrete is of uneven quality, so steel governs where the concrete is good, and crushing where it is
+poor. Concrete follows its envelope on unloading too.
 """
 
 import fera
 import numpy as np
 import openseespy.opensees as ops
 
-BAY, STOREY = 5.0, 2.4
+BAY, STOREY = 6.0, 2.4
 GRAVITY = 42.5e3  # on each metre of beam
 COVER = 0.05  # to the centre of the bars
-COLUMN = (0.35, 0.35, 1.47e-3, 1.47e-3)  # depth, width, top steel, bottom steel
-BEAM = (0.45, 0.30, 1.2e-3, 0.8e-3)
+COLUMN = (0.33, 0.30, 1.5e-3, 1.5e-3)  # depth, width, top steel, bottom steel
+BEAM = (0.35, 0.30, 3.9e-3, 1.0e-3)
 ELEMENTS = 3  # a member
 ROOF = 8  # the top of the middle column; joints run left to right, floor by floor
 CORE, UNCONFINED, STEEL = 1, 2, 3
@@ -46,10 +47,10 @@ def envelope(fc: float, ec: float, fu: float, eu: float, Ec: float) -> tuple[lis
     return (-strain[::-1]).tolist(), (-stress[::-1]).tolist()
 
 
-def section(tag: int, depth: float, width: float, top: float, bottom: float, inside: int) -> None:
+def section(tag: int, depth: float, width: float, top: float, bottom: float) -> None:
     outer, inner = depth / 2, depth / 2 - COVER
     ops.section("Fiber", tag)
-    ops.patch("rect", inside, 12, 1, -inner, -width / 2, inner, width / 2)
+    ops.patch("rect", CORE, 12, 1, -inner, -width / 2, inner, width / 2)
     for low, high in ((-outer, -inner), (inner, outer)):
         ops.patch("rect", UNCONFINED, 3, 1, low, -width / 2, high, width / 2)
     ops.fiber(inner, 0.0, top, STEEL)
@@ -59,8 +60,8 @@ def section(tag: int, depth: float, width: float, top: float, bottom: float, ins
 
 def build() -> list[int]:
     """Returns the beams' elements."""
-    section(1, *COLUMN, CORE)
-    section(2, *BEAM, UNCONFINED)
+    section(1, *COLUMN)
+    section(2, *BEAM)
     ops.geomTransf("Linear", 1)
     joints = {3 * floor + line + 1: np.array([BAY * line, STOREY * floor]) for floor in range(3) for line in range(3)}
     for joint, position in joints.items():

@@ -1,98 +1,31 @@
-"""Density and exceedance curves."""
+"""The figure of some results."""
 
-import io
 from collections.abc import Sequence
-from typing import Any
 
-import numpy as np
 from matplotlib.figure import Figure
 
-from fera import checks
-from fera.arrays import Array
 from fera.errors import InputError
-from fera.failure import Comparison, Term, parse_failure
-from fera.reducers.curves import Curve
+from fera.reporting.curve_plots import draw_curves
+from fera.reporting.design_point_plots import draw_design_point, principal_planes
+from fera.reporting.style import Picture
 from fera.result import Result
-
-_COLOURS = ("#D55E00", "#0072B2", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
-
-
-class _Picture(Figure):
-    """A figure that a notebook shows without pyplot."""
-
-    def _repr_png_(self) -> bytes:
-        image = io.BytesIO()
-        self.savefig(image, format="png")
-        return image.getvalue()
 
 
 def plot(results: Result | Sequence[Result], response: str | None = None) -> Figure:
-    """The density of a response, and its tail on the side of failure, by each result. Save it with `savefig`."""
+    """Whichever the results have of: a response's density and tail; importance factors and principal planes.
+
+    Save it with `savefig`.
+    """
     results = [results] if isinstance(results, Result) else list(results)
-    comparisons = [c for r in results if r.failure for c in parse_failure(r.failure).comparisons]
-    drawable = list(dict.fromkeys(name for r in results for name, found in r.responses.items() if found.curve))
-    if not drawable:
-        raise InputError("there is nothing to plot: no result has the distribution of a response that is one number.")
-    name = response or next((c.term.name for c in comparisons if c.term.name in drawable), drawable[0])
-    if name not in drawable:
-        raise InputError(f"there is no curve for the response {name!r}. {checks.suggest(name, drawable)}")
-    limits = [c for c in comparisons if c.term == Term(name) and not isinstance(c.limit, Term)]
-    upper = not limits or limits[0].side > 0
-
-    figure = _Picture(figsize=(10, 4), dpi=130, layout="constrained")
-    left, right = figure.subplots(1, 2)
-    floor = min([1e-3, *(r.pf / 30 for r in results if r.pf), *(1 / r.trials for r in results if r.trials)])
-    for place, result in enumerate(results):
-        found, colour = result.responses.get(name), _COLOURS[place % len(_COLOURS)]
-        if not found or not found.curve:
-            continue
-        style = {"color": colour, "label": f"{result.method} ({result.trials:,} trials, {result.status})"}
-        if found.density:
-            values = np.linspace(found.density.ppf(1e-4), found.density.isf(1e-4), 300)
-            left.plot(values, found.density.pdf(values), "--", zorder=3, **style)
-        else:
-            left.stairs(*_histogram(found.curve, result.trials), linewidth=1.3, **style)
-        tail = found.curve.above if upper else found.curve.below
-        shown = (tail > floor / 2) & (tail < 1 - 1e-4)
-        right.plot(found.curve.values[shown], tail[shown], "--" if found.density else "-", **style)
-        _mark_interval(right, result, limits, colour)
-
-    for limit in dict.fromkeys(limits):
-        right.axvline(limit.limit, color="0.3", linewidth=0.8)
-        right.annotate(
-            str(limit),
-            (limit.limit, 1),
-            (-4, -6),
-            ("data", "axes fraction"),
-            "offset points",
-            ha="right",
-            va="top",
-            rotation=90,
-            parse_math=False,
-        )
-    left.set(title="Density", ylabel="probability density")
-    right.set(title="Exceedance" if upper else "Non-exceedance", yscale="log", ylim=(floor, 1.5))
-    right.set_ylabel(f"P({name} {'>' if upper else '≤'} value)", parse_math=False)
-    for axes in (left, right):
-        axes.set_xlabel(name, parse_math=False)
-        axes.grid(alpha=0.25)
-        axes.spines[["top", "right"]].set_visible(False)
-    figure.legend(*left.get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False)
+    curves = any(found.curve for result in results for found in result.responses.values())
+    located = sorted((result for result in results if result.design_point), key=lambda r: not principal_planes(r))[:1]
+    if not curves and not located:
+        raise InputError("there is nothing to plot: no result has a design point, or a scalar response's distribution.")
+    rows = curves + len(located)
+    figure = Picture(figsize=(10, 4 * rows), dpi=130, layout="constrained")
+    panels = figure.subfigures(rows, 1, squeeze=False)[:, 0]
+    if curves:
+        draw_curves(panels[0], results, response)
+    if located:
+        draw_design_point(panels[-1], located[0])
     return figure
-
-
-def _histogram(curve: Curve, trials: int) -> tuple[Array, Array]:
-    """Heights and edges, over all but the outermost thousandths."""
-    low, high = np.interp([5e-4, curve.below[-1] - 5e-4], curve.below, curve.values)
-    pad = 0 if high > low else abs(low) * 0.01 or 0.5
-    edges = np.linspace(low - pad, high + pad, int(np.clip(1.3 * trials ** (1 / 3), 10, 60)))
-    return np.diff(np.interp(edges, curve.values, curve.below, left=0)) / np.diff(edges), edges
-
-
-def _mark_interval(axes: Any, result: Result, limits: Sequence[Comparison], colour: str) -> None:
-    """pf with its 95% interval, at the limit, where the failure is that one comparison."""
-    own = parse_failure(result.failure).comparisons if result.failure else ()
-    if len(own) == 1 and own[0] in limits and result.pf:
-        low, high = result.interval or (result.pf, result.pf)
-        errors = [[max(result.pf - low, 0)], [max(high - result.pf, 0)]]
-        axes.errorbar([own[0].limit], [result.pf], errors, fmt="o", color=colour, markersize=4, capsize=4, zorder=4)

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 from rich import box
 from rich.console import Console, Group, RenderableType
-from rich.padding import Padding
 from rich.table import Table
 from rich.text import Text
 
@@ -44,6 +43,8 @@ def side_by_side(results: Sequence[Result]) -> RenderableType:
             ["95% interval", *(words.interval(r.interval) for r in results)],
             ["beta", *("-" if r.beta is None else f"{r.beta:.3f}" for r in results)],
         ]
+    for component in list(dict.fromkeys(name for r in results for name in r.components or ()))[:_MOST_RESPONSES]:
+        rows.append([f"P({component})", *(words.probability((r.components or {}).get(component)) for r in results)])
     unfinished = [sum(r.unfinished.values()) for r in results]
     if failures and any(unfinished):
         rows.append(["pf if unfinished are safe", *(words.probability(r.pf_if_unfinished_safe) for r in results)])
@@ -59,8 +60,13 @@ def side_by_side(results: Sequence[Result]) -> RenderableType:
         rows.append(["unfinished", *(f"{count:,}" for count in unfinished)])
 
     notes = [f"{r.method}: {warning}" for r in results for warning in r.warnings]
+    if point := next((r.design_point for r in results if r.design_point), None):
+        leading = sorted(point.importance.items(), key=lambda item: -item[1])[:6]
+        notes.insert(
+            0, f"Importance at the design point: {', '.join(f'{name} {share:.0%}' for name, share in leading)}"
+        )
     if len(names) > _MOST_RESPONSES:
         notes.append(f"{len(names) - _MOST_RESPONSES} more responses are in the JSON output.")
     heading = [Text(f"\nFailure: {words.printable(failures[0])}\n", "bold")] if len(failures) == 1 else [Text("")]
     table = grid(["", *(r.method for r in results)], rows)
-    return Group(*heading, table, *(Padding(Text(words.printable(note)), (1, 0, 0, 0), expand=False) for note in notes))
+    return Group(*heading, table, *(Text(f"\n{words.printable(note)}") for note in notes))

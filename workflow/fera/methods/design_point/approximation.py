@@ -23,7 +23,6 @@ from fera.result import DesignPoint, Result
 
 _WORTH_A_WARNING = 1.5
 _TOO_FAR_OFF = 8.0
-_PROBES = 3
 
 
 class Invalid(Exception):
@@ -137,9 +136,9 @@ def _regions(way: tuple[int, ...], regions: dict[tuple[int, ...], list[Region]])
 
 
 def _misfit(problem: Problem, point: Point, fit: Fit, others: Sequence[Point]) -> Waves[float]:
-    """About how many times larger pf is than the fit's, from a few trials at typical distances along the limit state."""
+    """About how many times larger pf is than the fit's, from a few trials a typical way along the limit state."""
     shape, alpha = fit.shape or fit.region, point.alphas[0]
-    sideways = stream(problem.seed, "misfit").standard_normal((_PROBES, len(alpha)))
+    sideways = stream(problem.seed, "misfit").standard_normal((min(max(len(alpha) // 4, 3), 10), len(alpha)))
     sideways -= np.outer(sideways @ alpha, alpha)
     sideways *= math.sqrt(len(alpha) - 1) / np.linalg.norm(sideways, axis=1, keepdims=True)
     u = point.u + np.vstack([sideways, -sideways])
@@ -149,7 +148,8 @@ def _misfit(problem: Problem, point: Point, fit: Fit, others: Sequence[Point]) -
     if not counted.any():
         return 1.0
     beta = -special.ndtri(min(max(union_probability([fit.region]), 1e-300), 1 - 1e-16))
-    return math.exp(np.clip(special.log_ndtr(-beta - offsets[counted].mean()) - special.log_ndtr(-beta), -99, 99))
+    measured = special.logsumexp(special.log_ndtr(-beta - offsets[counted]), b=1 / counted.sum())
+    return math.exp(np.clip(measured - special.log_ndtr(-beta), -99, 99))
 
 
 def search_notes(survey: Survey, failure: Failure) -> tuple[list[str], bool]:

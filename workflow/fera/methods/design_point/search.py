@@ -21,6 +21,7 @@ COLLAPSE = "trials toward the limit state do not finish, so the structure may co
 _LONGEST_STEP = 6.0
 _HALVINGS = 7
 _ON_SURFACE = 1e-3
+_FAR = 0.1
 _SAME_POINT = 0.15
 
 
@@ -171,28 +172,58 @@ def _advance(
     for halving in range(_HALVINGS):
         point = u + length / 2**halving * direction
         values = (yield from goal.margins(point))[0]
-        if np.isnan(values).any():
+        if halving == 0 and (g * scales).max() > _FAR and not (values * scales).max() > -_FAR:
+            point, values, collapses = yield from _bracket(goal, u, g, point, values, scales)
+            if collapses and math.hypot(*(point - u)) < 0.05:
+                return "unfinished"
+        elif np.isnan(values).any():
             unfinished += 1
             continue
-        # Broyden's method along the normals, while it keeps getting nearer to the limit state.
-        jacobian, last, last_values = slopes[active], u, g
-        for _ in range(6 if active.any() else 0):
-            if abs(values * scales)[active].sum() < _ON_SURFACE / 4:
-                break
-            if last is not u or abs(g * scales)[active].sum() > np.linalg.norm(point - u) / 2:
-                change = point - last
-                miss = (values - last_values)[active] - jacobian @ change
-                jacobian = jacobian + np.outer(miss, change) / (change @ change)
-            pull = -np.linalg.lstsq(jacobian, values[active])[0]
-            if not 0 < np.linalg.norm(pull) < _LONGEST_STEP or np.linalg.norm(point + pull) > 1.5 * FARTHEST:
-                break
-            pulled = (yield from goal.margins(point + pull))[0]
-            if not _violation(pulled * scales, active) < _violation(values * scales, active):
-                break
-            last, last_values, point, values = point, values, point + pull, pulled
+        elif active.any():
+            point, values = yield from _pull_back(goal, point, values, slopes, scales, active)
         if merit(point, values) < merit(u, g) - 1e-9:
             return point, values
     return "unfinished" if unfinished == _HALVINGS else "stalled"
+
+
+def _bracket(
+    goal: Goal, low: Array, low_g: Array, high: Array, high_g: Array, scales: Array
+) -> Waves[tuple[Array, Array, bool]]:
+    """Where a step that overshot crosses the limit state; else the last safe point, and whether the next one collapses.
+
+    A yielding structure's response grows so fast that a secant alone would creep, so it works on arsinh of the margin.
+    """
+    for _ in range(12):
+        ahead, behind = np.arcsinh((low_g * scales).max()), np.arcsinh((high_g * scales).max())
+        share = 0.5 if np.isnan(behind) else np.clip(ahead / (ahead - behind), 0.02, 0.98)
+        middle = low + share * (high - low)
+        values = (yield from goal.margins(middle))[0]
+        if abs(gap := (values * scales).max()) < 0.02:
+            return middle, values, False
+        low, low_g, high, high_g = (middle, values, high, high_g) if gap > 0 else (low, low_g, middle, values)
+        if math.hypot(*(high - low)) < 0.02:
+            break
+    return low, low_g, bool(np.isnan(high_g).any())
+
+
+def _pull_back(
+    goal: Goal, point: Array, values: Array, slopes: Array, scales: Array, active: Array
+) -> Waves[tuple[Array, Array]]:
+    """Broyden's method along the normals, for as long as it gets nearer to the limit state."""
+    jacobian, misses = slopes[active], 0
+    for _ in range(7):
+        pull = -np.linalg.lstsq(jacobian, values[active])[0]
+        if not _ON_SURFACE / 4 < math.hypot(*pull) < _LONGEST_STEP or math.hypot(*(point + pull)) > 1.5 * FARTHEST:
+            break
+        pulled = (yield from goal.margins(point + pull))[0]
+        if np.isnan(pulled).any():
+            break
+        jacobian = jacobian + np.outer(pulled[active], pull) / (pull @ pull)
+        if _violation(pulled * scales, active) < _violation(values * scales, active):
+            point, values = point + pull, pulled
+        elif (misses := misses + 1) > 1:
+            break
+    return point, values
 
 
 def _bfgs(metric: Array, step: Array, change: Array) -> Array:

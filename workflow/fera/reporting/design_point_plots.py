@@ -1,0 +1,47 @@
+"""Importance factors, and the limit state in its principal planes (MVPP; Barbato, Gu and Conte)."""
+
+from typing import Any
+
+import numpy as np
+
+from fera.reporting.style import COLOURS, tidy
+from fera.result import Result
+
+_MOST_BARS = 12
+
+
+def principal_planes(result: Result) -> list[dict[str, Any]]:
+    """Those traced at the nearest design point."""
+    fits = result.details.get("fits")
+    return fits[0].get("planes", []) if fits else []
+
+
+def draw_design_point(figure: Any, result: Result) -> None:
+    assert result.design_point
+    planes = principal_planes(result)[:3]
+    bars, *others = figure.subplots(1, 1 + len(planes), squeeze=False)[0]
+    ranked = sorted(result.design_point.importance.items(), key=lambda item: -item[1])
+    if len(rest := ranked[_MOST_BARS - 1 :]) > 1:
+        ranked = [*ranked[: _MOST_BARS - 1], (f"the other {len(rest)}", sum(share for _, share in rest))]
+    bars.barh([name for name, _ in ranked], [100 * share for _, share in ranked], color=COLOURS[1])
+    bars.invert_yaxis()
+    bars.set(title=f"Importance at β = {result.design_point.beta:.3f}", xlabel="share of the margin's variance (%)")
+    tidy(bars)
+    for number, (axes, plane) in enumerate(zip(others, planes, strict=True), 1):
+        _draw_plane(axes, plane, number)
+
+
+def _draw_plane(axes: Any, plane: dict[str, Any], number: int) -> None:
+    beta, along = plane["beta"], np.array(plane["along"])
+    axes.plot(along, beta + 0 * along, ":", color="0.3", label="FORM")
+    axes.plot(along, beta + plane["curvature"] * along**2 / 2, "--", color=COLOURS[0], label="SORM")
+    axes.plot(along, beta + np.array(plane["surface"]), color=COLOURS[1], label="response surface")
+    traced = beta + np.array([0, *plane["limit_state"]], dtype=float)
+    axes.plot([0, *plane["stations"]], traced, "o", color="black", markersize=4, label="true limit state")
+    axes.set(
+        title=f"Principal plane {number} (failure lies above)",
+        xlabel="along the principal direction (standard deviations)",
+        ylabel="toward the design point (standard deviations)",
+    )
+    axes.legend(frameon=False)
+    tidy(axes)
