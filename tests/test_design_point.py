@@ -135,7 +135,7 @@ def test_the_surface_follows_a_quartic_that_sorm_cannot_and_traces_the_truth():
     assert min(abs(traced - bulge(side * stations)).max() for side in (1, -1)) < 0.01
     drawn = {line.get_label(): line.get_ydata() for line in result.plot().axes[1].lines}
     assert list(drawn) == ["FORM", "SORM", "response surface", "true limit state"]
-    assert drawn["true limit state"][1:] == pytest.approx(2.5 + traced, abs=1e-3)
+    assert drawn["true limit state"] == pytest.approx(2.5 + traced, abs=1e-3)
 
 
 def test_a_bivariate_surface_sees_a_cross_term():

@@ -36,12 +36,12 @@ def _draw_plane(axes: Any, plane: dict[str, Any], number: int) -> None:
     axes.plot(along, beta + 0 * along, ":", color="0.3", label="FORM")
     axes.plot(along, beta + plane["curvature"] * along**2 / 2, "--", color=COLOURS[0], label="SORM")
     axes.plot(along, beta + np.array(plane["surface"]), color=COLOURS[1], label="response surface")
-    traced = beta + np.array([0, *plane["limit_state"]], dtype=float)
-    axes.plot([0, *plane["stations"]], traced, "o", color="black", markersize=4, label="true limit state")
+    traced = beta + np.array(plane["limit_state"], dtype=float)
+    axes.plot(plane["stations"], traced, "o", color="black", markersize=4, label="true limit state")
     axes.set(
-        title=f"Principal plane {number} (failure lies above)",
-        xlabel="along the principal direction (standard deviations)",
-        ylabel="toward the design point (standard deviations)",
+        title=f"Principal plane {number}",
+        xlabel="along the principal direction (σ)",
+        ylabel="toward failure (σ)",
     )
     axes.legend(frameon=False)
     tidy(axes)

@@ -1,7 +1,6 @@
 """DP-RS-Sim: a design point, a response surface in its leading principal directions, and simulation on that."""
 
 import itertools
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -9,8 +8,8 @@ import numpy as np
 
 from fera import checks
 from fera.arrays import Array
-from fera.methods.design_point.approximation import Approximation, Fit, tangent
-from fera.methods.design_point.curvature import hessian_trials, leading_curvatures, offsets
+from fera.methods.design_point.approximation import Approximation, Fit, Invalid, tangent
+from fera.methods.design_point.curvature import hessian_trials, leading_curvatures
 from fera.methods.design_point.search import Point
 from fera.methods.design_point.survey import Survey
 from fera.methods.design_point.waves import Waves, margins, together
@@ -19,7 +18,8 @@ from fera.reducers.regions import Region
 
 SURFACES = ("univariate", "bivariate")
 _NODES = np.array([-1.0, -0.5, 0.0, 0.5, 1.0])
-_STATIONS = np.array([-1.25, -0.75, -0.35, 0.35, 0.75, 1.25])
+_STATIONS = np.array([-1.25, -0.75, 0.75, 1.25])
+_CLOSE = 0.02
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,11 +30,11 @@ class DPRSSim(Approximation):
     directions: int = 3
     """How many principal directions are nonlinear."""
     surface: str = SURFACES[0]
-    """`univariate`, or `bivariate`, which adds 16 trials for each pair of directions."""
+    """`univariate`, or `bivariate`, which adds 16 nodes for each pair of directions."""
     span: float = 2.0
     """How far the five nodes reach to each side, in standard deviations. The paper has 1."""
     planes: int = 1
-    """In how many principal planes to trace the true limit state for the plot, at about 15 trials each."""
+    """In how many principal planes to trace the true limit state for the plot, at about 6 trials each."""
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -49,7 +49,7 @@ class DPRSSim(Approximation):
     def cost(self, problem: Problem) -> tuple[int, int]:
         assert problem.failure
         (least, most), size = super().cost(problem), problem.inputs.dimension
-        own = min(hessian_trials(size), (self.directions + 5) * (size + 1)) + 4 * self.directions + 15 * self.planes
+        own = min(hessian_trials(size), (self.directions + 5) * (size + 1)) + 8 * self.directions + 6 * self.planes
         own += 8 * self.directions * (self.directions - 1) * (self.surface == "bivariate")
         return least + own, most + own * self.design_points * len(problem.failure.comparisons)
 
@@ -60,12 +60,16 @@ class DPRSSim(Approximation):
         curvatures, axes = yield from leading_curvatures(problem, survey.trust, point, self.directions)
         nodes, count = self.span * _NODES, len(axes)
         pairs = list(itertools.combinations(range(count), 2)) if self.surface == "bivariate" else []
-        grid = [nodes[:, None] * axis for axis in (point.alphas[0] / 2, *axes)]
-        grid += [(nodes[:, None, None] * axes[i] + nodes[:, None] * axes[j]).reshape(25, -1) for i, j in pairs]
-        values = yield from offsets(point, np.vstack(grid), "response-surface")
-        heights = _straightener(nodes / 2, values[:5])(values[5:])
-        singles, doubles = heights[: 5 * count].reshape(count, 5), heights[5 * count :].reshape(-1, 5, 5)
-        crosses = [doubles[k] - singles[i][:, None] - singles[j] for k, (i, j) in enumerate(pairs)]
+        lines = np.vstack([nodes[:, None] * axis for axis in axes])
+        singles = (yield from _surface_nodes(point, lines, np.outer(curvatures, nodes**2 / 2).ravel())).reshape(
+            count, 5
+        )
+        crosses: Array = np.empty((0, 5, 5))
+        if pairs:
+            grids = np.array([nodes[:, None, None] * axes[i] + nodes[:, None] * axes[j] for i, j in pairs])
+            sums = np.array([singles[i][:, None] + singles[j] for i, j in pairs])
+            off_axes, crosses = np.broadcast_to(np.outer(nodes, nodes) != 0, sums.shape), np.zeros(sums.shape)
+            crosses[off_axes] = (yield from _surface_nodes(point, grids[off_axes], sums[off_axes])) - sums[off_axes]
 
         def bulge(y: Array) -> Array:
             shapes = [_lagrange(nodes, column) for column in y.T]
@@ -81,21 +85,12 @@ class DPRSSim(Approximation):
         return Fit(Region(plane.centre, plane.alphas, plane.betas, axes, bulge), details=details)
 
     def _trace(self, point: Point, axis: Array, curvature: float, heights: Array) -> Waves[dict[str, Any]]:
-        """The true limit state in one principal plane, between and beyond the nodes, by secants from the surface."""
-        nodes, stations, length = self.span * _NODES, self.span * _STATIONS, np.linalg.norm(point.slopes)
-        height, slope = _lagrange(nodes, stations) @ heights, np.full(len(stations), -1.0)
-        last, traced = np.full((2, len(stations)), np.nan), np.full(len(stations), np.nan)
-        for _ in range(5):
-            if not (live := np.isnan(traced) & (abs(height) < 10)).any():
-                break
-            u = point.u + np.outer(stations[live], axis) + np.outer(height[live], point.alphas[0])
-            value = np.full(len(stations), np.nan)
-            value[live] = (yield from margins(u, "principal-plane"))[:, point.which[0]] / length
-            with np.errstate(all="ignore"):
-                secant = (value - last[1]) / (height - last[0])
-            slope, last = np.where(secant < 0, secant, slope), np.array([height, value])
-            height = height - value / slope
-            traced = np.where(abs(height - last[0]) < 0.01, height, traced)
+        """The true limit state in one principal plane: at the nodes, and between and beyond them."""
+        nodes, stations = self.span * _NODES, self.span * _STATIONS
+        guess = _lagrange(nodes, stations) @ heights
+        traced = yield from _heights(point, np.outer(stations, axis), guess, "principal-plane")
+        order = np.argsort(stations := np.append(stations, nodes))
+        stations, traced = stations[order], np.append(traced, heights)[order]
         along = np.linspace(stations[0], stations[-1], 51)
         return {
             "beta": float(point.betas[0]),
@@ -107,23 +102,38 @@ class DPRSSim(Approximation):
         }
 
 
-def _straightener(along: Array, values: Array) -> Callable[[Array], Array]:
-    """From margins to distances along the normal, by inverting the margin's own course along it.
+def _surface_nodes(point: Point, steps: Array, guess: Array) -> Waves[Array]:
+    heights = yield from _heights(point, steps, guess, "response-surface")
+    if lost := int(np.isnan(heights).sum()):
+        raise Invalid(
+            f"The limit state was not found at {lost} of the response surface's nodes. Try a smaller span, or use "
+            "importance sampling or subset simulation."
+        )
+    return heights
 
-    The paper takes the margin as linear there. A drift grows ever faster, and this takes that out for four trials.
+
+def _heights(point: Point, steps: Array, guess: Array, label: str) -> Waves[Array]:
+    """How far along the normal the limit state lies, at each step aside from the design point. NaN if not found.
+
+    The paper takes the margin for linear along the normal, and spends one trial a node. A yielding structure's is
+    far from that, and a secant or two put each node on the limit state itself.
     """
-    from scipy.interpolate import PchipInterpolator
-
-    if not (np.diff(values) < 0).all():
-        return lambda margin: margin
-    values, heights = values[::-1], -along[::-1]
-    inside, slopes = PchipInterpolator(values, heights), np.diff(heights) / np.diff(values)
-
-    def straighten(margin: Array) -> Array:
-        near = np.clip(margin, values[0], values[-1])
-        return inside(near) + (margin - near) * np.where(margin < 0, slopes[0], slopes[-1])
-
-    return straighten
+    length, alpha = np.linalg.norm(point.slopes), point.alphas[0]
+    height, slope, last = guess.copy(), np.full(len(steps), -1.0), np.full((2, len(steps)), np.nan)
+    found = np.where(steps.any(axis=1), np.nan, 0.0)
+    for _ in range(8):
+        if not (live := np.isnan(found) & (abs(height) < 20)).any():
+            break
+        value = np.full(len(steps), np.nan)
+        u = point.u + steps[live] + np.outer(height[live], alpha)
+        value[live] = ((yield from margins(u, label))[:, point.which[0]] - point.g[0]) / length
+        with np.errstate(all="ignore"):
+            secant = (value - last[1]) / (height - last[0])
+        slope, last = np.where(secant < 0, secant, slope), np.where(np.isnan(value), last, [height, value])
+        move = np.where(np.isnan(value), -0.5, np.clip(-value / slope, -2, 2))  # from a collapse, back toward safety
+        height += move
+        found = np.where(abs(move) < max(_CLOSE, 4 * point.noise), height, found)
+    return found
 
 
 def _lagrange(nodes: Array, y: Array) -> Array:
