@@ -20,7 +20,7 @@ class PlainTrials:
 
     def submit(self, request, tags):
         self.requests.append(request)
-        responses = self.function(request.points)
+        responses = self.function(request.points, **request.options)
         responses = responses if isinstance(responses, dict) else {"y": responses}
         bad = np.any([np.isnan(v).reshape(len(v), -1).any(axis=1) for v in responses.values()], axis=0)
         responses = {name: np.where(bad, np.nan, values.T).T for name, values in responses.items()}
@@ -46,6 +46,6 @@ class PlainTrials:
         return np.vstack([request.points for request in self.requests])
 
 
-def solve(method, inputs, function, failure=None, seed=0, shuffle=None):
+def solve(method, inputs, function, failure=None, seed=0, shuffle=None, options=()):
     trials = function if isinstance(function, PlainTrials) else PlainTrials(function, shuffle)
-    return analyse(method, Problem(inputs, failure and parse_failure(failure), seed), trials)
+    return analyse(method, Problem(inputs, failure and parse_failure(failure), seed, options), trials)

@@ -87,7 +87,7 @@ def test_a_million_trials_make_few_files_even_with_the_most_inputs(tmp_path):
             writer.append(rows(np.ones((100_000, 2))))
             writer.commit()
     files = sum(path.is_file() for path in (tmp_path / "long").rglob("*"))
-    assert files == 2 * 7 + 3  # two a variable, as for a single trial
+    assert files == 2 * 8 + 3  # two a variable, as for a single trial
     assert xarray.open_zarr(tmp_path / "long").y.sum().values == 2e6
     assert files + 2 * fera.names.MAX_NAMES < 2000
     assert 1e6 / Column.plan(tmp_path, "float64", (20_000,)).shard_rows < 100

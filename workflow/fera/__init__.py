@@ -9,6 +9,7 @@ from fera.opensees_import import prepare_import as _prepare_opensees
 if TYPE_CHECKING:
     from fera.campaign import Campaign
     from fera.methods.design_point import FORM, SORM, DPRSSim, ImportanceSampling
+    from fera.methods.fragility import Fragility
     from fera.methods.mdrm import MDRM
     from fera.methods.monte_carlo import MonteCarlo
     from fera.methods.subset import SubsetSimulation
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
     from fera.probability.inputs import Inputs
     from fera.reporting.plots import plot
     from fera.result import Result
+    from fera.series import Series
     from fera.trials.clusters.profile import ClusterProfile
 
 __version__ = "0.1.0"
@@ -43,6 +45,7 @@ __all__ = [
     "DPRSSim",
     "Exponential",
     "FeraError",
+    "Fragility",
     "FromScipy",
     "Gamma",
     "Gumbel",
@@ -57,6 +60,7 @@ __all__ = [
     "Normal",
     "NotConverged",
     "Result",
+    "Series",
     "StoreError",
     "SubsetSimulation",
     "TruncatedNormal",
@@ -70,6 +74,8 @@ _HOMES = {
     "Campaign": "campaign",
     "ClusterProfile": "trials.clusters.profile",
     **dict.fromkeys(("FORM", "SORM", "DPRSSim", "ImportanceSampling"), "methods.design_point"),
+    "Fragility": "methods.fragility",
+    "Series": "series",
     "FromScipy": "probability.from_scipy",
     "Inputs": "probability.inputs",
     "MDRM": "methods.mdrm",

@@ -102,7 +102,9 @@ class Campaign:
         """
         if isinstance(method, type) or not isinstance(method, Method):
             raise InputError(f"method must be one such as fera.MonteCarlo(samples=1000), not {checks.brief(method)}.")
-        problem = Problem(self.model.inputs, None if failure is None else parse_failure(failure), self.seed)
+        problem = Problem(
+            self.model.inputs, None if failure is None else parse_failure(failure), self.seed, tuple(self.model.options)
+        )
         method.validate(problem)
         retried = _statuses(retry)
         self._line.begin()
@@ -116,7 +118,11 @@ class Campaign:
                 with contextlib.closing(self._line):
                     session.close(done=result is not None)
             warnings = (*result.warnings, *session.ledger.version_warnings())
-            result = dataclasses.replace(result, new_trials=tracker.new, warnings=warnings)
+            responses = {
+                name: dataclasses.replace(response, coordinate=session.ledger.coordinates.get(name))
+                for name, response in result.responses.items()
+            }
+            result = dataclasses.replace(result, new_trials=tracker.new, warnings=warnings, responses=responses)
             writer.add_result(self._record(method, result, session.ledger.fingerprint))
         return result
 

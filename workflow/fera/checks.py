@@ -4,6 +4,7 @@ import contextlib
 import difflib
 import inspect
 import numbers
+import os
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, TypeVar, cast
@@ -67,6 +68,13 @@ def text(name: str, value: Any) -> str:
     if not isinstance(value, str) or not value.strip() or "\0" in value:
         raise InputError(f"{name} must be text in quotes, not {brief(value)}.")
     return value.strip()
+
+
+def setting(name: str, value: Any) -> str | int | float:
+    """`value` as text, a number or a flag: something that JSON gives back unchanged."""
+    if isinstance(value, str | bool | os.PathLike):
+        return value if isinstance(value, bool) else str(value)
+    return int(value) if isinstance(value, numbers.Integral) else number(f"{name}, if it is not text,", value)
 
 
 def size_in_bytes(name: str, value: Any) -> int:

@@ -3,7 +3,7 @@
 import re
 from typing import Any
 
-RESERVED = ("trial", "status", "duration", "fera", "trial_source", "trial_group", "trial_retry_of")
+RESERVED = ("trial", "status", "duration", "fera", "trial_source", "trial_group", "trial_retry_of", "trial_options")
 MAX_NAMES = 900
 
 

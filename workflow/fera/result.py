@@ -11,6 +11,7 @@ from scipy.special import ndtri
 from fera.arrays import Array, TrialStatus
 from fera.reducers.curves import Curve
 from fera.reducers.cuts import Cuts
+from fera.reducers.fragility import FragilityCurve
 from fera.reducers.maxent import MaxEntDensity
 
 if TYPE_CHECKING:
@@ -27,6 +28,10 @@ class Response:
     std: Any
     curve: Curve | None = field(default=None, repr=False)
     """Its distribution function in both tails."""
+    coordinate: tuple[str, Array] | None = field(default=None, repr=False)
+    """For a `Series`, its coordinate's name and values."""
+    quantiles: Mapping[float, Array] | None = field(default=None, repr=False)
+    """For a sampled array response, at 0.05, 0.16, 0.5, 0.84 and 0.95."""
     cuts: Cuts | None = field(default=None, repr=False)
     """M-DRM only: moments of any order, Sobol indices, and densities with other numbers of moments."""
     density: MaxEntDensity | None = field(default=None, repr=False)
@@ -73,6 +78,7 @@ class Result:
     """For a condition of several comparisons, the probability of each."""
     design_points: tuple[DesignPoint, ...] = ()
     """Nearest first."""
+    fragility: FragilityCurve | None = None
     log_evidence: float | None = None
     posterior: Mapping[str, Any] | None = None
     details: Mapping[str, Any] = field(default_factory=dict, repr=False)
@@ -92,18 +98,32 @@ class Result:
         """The result as strict JSON data, as `fera run --json` prints it."""
         keys = (
             "method status failure pf interval cov beta trials new_trials warnings unfinished pf_if_unfinished_safe "
-            "responses components design_points log_evidence posterior details"
+            "responses components design_points fragility log_evidence posterior details"
         )
         data = {key: getattr(self, key) for key in keys.split()}
-        data["responses"] = {name: {"mean": r.mean, "std": r.std} for name, r in self.responses.items()}
+        data["responses"] = {name: _response_data(response) for name, response in self.responses.items()}
+        data["fragility"] = self.fragility and _fragility_data(self.fragility, self.details["levels"])
         data["design_points"] = [vars(point) for point in self.design_points] or None
         return plain(data)
 
     def plot(self, response: str | None = None) -> "Figure":
-        """The density and exceedance curves, or the design point. `fera.plot` draws several results together."""
+        """Whatever it has to show. `fera.plot` draws several results together."""
         from fera.reporting.plots import plot
 
         return plot([self], response)
+
+
+def _response_data(response: Response) -> dict[str, Any]:
+    data = {"mean": response.mean, "std": response.std}
+    if np.ndim(response.mean):
+        data |= {"quantiles": response.quantiles, "coordinate": response.coordinate and dict([response.coordinate])}
+    return data
+
+
+def _fragility_data(curve: FragilityCurve, levels: list[float]) -> dict[str, Any]:
+    data = {key: getattr(curve, key) for key in ("median", "dispersion", "median_interval", "dispersion_interval")}
+    intensity = np.linspace(0, 1.2 * levels[-1], 61)[1:]
+    return data | {"intensity": intensity, "probability": curve.probability(intensity), "band": curve.band(intensity)}
 
 
 def plain(value: Any) -> Any:

@@ -6,7 +6,7 @@ reinforced and the concrete is of uneven quality, so steel governs where the con
 poor. Concrete follows its envelope on unloading too.
 """
 
-import fera
+import fera.structures
 import numpy as np
 import openseespy.opensees as ops
 
@@ -25,16 +25,28 @@ def pushover(P: float, fy: float, Es: float, b: float, **concrete: float) -> dic
 
     `concrete` holds fc, ec, fu, eu and Ec, each with the ending _core and _cover.
     """
-    for steps in (8, 40, 200):
-        ops.wipe()
-        ops.model("basic", "-ndm", 2, "-ndf", 3)
-        for tag, part in ((CORE, "core"), (UNCONFINED, "cover")):
-            strain, stress = envelope(*(concrete[f"{name}_{part}"] for name in ("fc", "ec", "fu", "eu", "Ec")))
-            ops.uniaxialMaterial("ElasticMultiLinear", tag, "-strain", *strain, "-stress", *stress)
-        ops.uniaxialMaterial("Steel02", STEEL, fy, Es, b, 18.0, 0.925, 0.15)
-        if load(build(), P, steps):
-            return {"roof": ops.nodeDisp(ROOF, 1)}
-    raise fera.NotConverged("no equilibrium under the full load")
+    ops.wipe()
+    ops.model("basic", "-ndm", 2, "-ndf", 3)
+    for tag, part in ((CORE, "core"), (UNCONFINED, "cover")):
+        strain, stress = envelope(*(concrete[f"{name}_{part}"] for name in ("fc", "ec", "fu", "eu", "Ec")))
+        ops.uniaxialMaterial("ElasticMultiLinear", tag, "-strain", *strain, "-stress", *stress)
+    ops.uniaxialMaterial("Steel02", STEEL, fy, Es, b, 18.0, 0.925, 0.15)
+    beams = build()
+
+    ops.constraints("Plain")
+    ops.numberer("RCM")
+    ops.system("BandGeneral")
+    ops.test("NormUnbalance", 1e-2, 30)
+    ops.timeSeries("Linear", 1)
+    ops.pattern("Plain", 1, 1)
+    ops.eleLoad("-ele", *beams, "-type", "-beamUniform", -GRAVITY)
+    fera.structures.analyze_static(1)
+    ops.loadConst("-time", 0.0)
+    ops.pattern("Plain", 2, 1)
+    ops.load(4, P / 2, 0.0, 0.0)
+    ops.load(7, P, 0.0, 0.0)
+    fera.structures.analyze_static(8, algorithms=["NewtonLineSearch", "KrylovNewton"], halvings=4)
+    return {"roof": ops.nodeDisp(ROOF, 1)}
 
 
 def envelope(fc: float, ec: float, fu: float, eu: float, Ec: float) -> tuple[list[float], list[float]]:
@@ -75,26 +87,3 @@ def build() -> list[int]:
         for k in range(ELEMENTS):
             ops.element("dispBeamColumn", 100 * member + k, nodes[k], nodes[k + 1], 1, kind)
     return [100 * member + k for member in range(7, 11) for k in range(ELEMENTS)]
-
-
-def load(beams: list[int], P: float, steps: int) -> bool:
-    """Gravity, then the lateral loads. False if either finds no equilibrium."""
-    ops.constraints("Plain")
-    ops.numberer("RCM")
-    ops.system("BandGeneral")
-    ops.test("NormUnbalance", 1e-2, 40)
-    ops.algorithm("NewtonLineSearch" if steps < 100 else "KrylovNewton")
-    ops.integrator("LoadControl", 1.0)
-    ops.analysis("Static")
-    ops.timeSeries("Linear", 1)
-    ops.pattern("Plain", 1, 1)
-    ops.eleLoad("-ele", *beams, "-type", "-beamUniform", -GRAVITY)
-    if ops.analyze(1) != 0:
-        return False
-    ops.loadConst("-time", 0.0)
-    ops.timeSeries("Linear", 2)
-    ops.pattern("Plain", 2, 2)
-    ops.load(4, P / 2, 0.0, 0.0)
-    ops.load(7, P, 0.0, 0.0)
-    ops.integrator("LoadControl", 1 / steps)
-    return ops.analyze(steps) == 0

@@ -3,7 +3,7 @@
 The paper's text gives no geometry. These sizes and load positions are inferred from its table 10.
 """
 
-import fera
+import fera.structures
 import openseespy.opensees as ops
 
 HEIGHT, SPAN = 4.0, 12.0
@@ -30,9 +30,5 @@ def sway(E: float, A: float, P1: float, P2: float) -> dict[str, float]:
     ops.constraints("Plain")
     ops.numberer("RCM")
     ops.system("BandSPD")
-    ops.algorithm("Linear")
-    ops.integrator("LoadControl", 1.0)
-    ops.analysis("Static")
-    if ops.analyze(1) != 0:
-        raise fera.NotConverged("the stiffness matrix is not positive definite")
+    fera.structures.analyze_static(1, algorithms="Linear", halvings=0)
     return {"u3": ops.nodeDisp(3, 1)}

@@ -7,9 +7,8 @@ the beams, bottom to top, bay by bay. Member m has the material E[m - 1], fy[m -
 from collections.abc import Sequence
 from typing import Any
 
-import fera
+import fera.structures
 import openseespy.opensees as ops
-from fera.structures import DirectDifferentiation
 
 BAY, STOREY = 5.0, 4.0
 DEPTH, WIDTH, PLATE = 0.25, 0.25, 0.02
@@ -33,16 +32,19 @@ def gradient(E: Sequence[float], fy: Sequence[float], b: Sequence[float], wanted
 
 
 def push(E: Sequence[float], fy: Sequence[float], b: Sequence[float], wanted: Sequence[str]) -> tuple[float, Any]:
+    build(E, fy, b)
     members = [range(100 * member, 100 * member + ELEMENTS) for member in range(1, len(E) + 1)]
+    derivatives = fera.structures.DirectDifferentiation(
+        {name: [(elements, name) for elements in members] for name in wanted}
+    )
+    ops.constraints("Plain")
+    ops.numberer("RCM")
+    ops.system("BandSPD")
+    ops.test("NormUnbalance", 1e-2, 25)
     # One load step is three times as quick as ten and agrees to 0.01%, as hardly a fibre unloads. The line search
     # keeps Newton's method from cycling between yield states.
-    for steps, algorithm in ((1, "NewtonLineSearch"), (10, "Newton"), (50, "KrylovNewton")):
-        build(E, fy, b)
-        prepare(steps, algorithm)
-        derivatives = DirectDifferentiation({name: [(elements, name) for elements in members] for name in wanted})
-        if ops.analyze(steps) == 0:
-            return ops.nodeDisp(ROOF, 1), derivatives.displacement(ROOF, 1)
-    raise fera.NotConverged("no equilibrium under the full load")
+    fera.structures.analyze_static(1, algorithms=["NewtonLineSearch", "KrylovNewton"], derivatives=derivatives)
+    return ops.nodeDisp(ROOF, 1), derivatives.displacement(ROOF, 1)
 
 
 def build(E: Sequence[float], fy: Sequence[float], b: Sequence[float]) -> None:
@@ -71,13 +73,3 @@ def build(E: Sequence[float], fy: Sequence[float], b: Sequence[float]) -> None:
         if y > 0:
             gravity = 50e3 if x in (0, 3 * BAY) else 100e3
             ops.load(joint, LATERAL_LOADS.get(joint, 0.0), -gravity, 0.0)
-
-
-def prepare(steps: int, algorithm: str) -> None:
-    ops.constraints("Plain")
-    ops.numberer("RCM")
-    ops.system("BandSPD")
-    ops.test("NormUnbalance", 1e-2, 25)
-    ops.algorithm(algorithm)
-    ops.integrator("LoadControl", 1 / steps)
-    ops.analysis("Static")

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-import fera
+import fera.structures
 import openseespy.opensees as ops
 
 NODES = 13  # zigzagging from the left support; the even ones are on top
@@ -30,9 +30,5 @@ def deflection(E1: float, E2: float, A1: float, A2: float, P: Sequence[float]) -
     ops.constraints("Plain")
     ops.numberer("RCM")
     ops.system("BandSPD")
-    ops.algorithm("Linear")
-    ops.integrator("LoadControl", 1.0)
-    ops.analysis("Static")
-    if ops.analyze(1) != 0:
-        raise fera.NotConverged("the stiffness matrix is not positive definite")
+    fera.structures.analyze_static(1, algorithms="Linear", halvings=0)
     return {"deflection": -ops.nodeDisp(MID_SPAN, 2)}

@@ -12,6 +12,7 @@ from fera.checks import blaming
 from fera.errors import InputError
 from fera.failure import parse_failure
 from fera.methods.design_point import FORM, SORM, DPRSSim, ImportanceSampling
+from fera.methods.fragility import Fragility
 from fera.methods.mdrm import MDRM
 from fera.methods.monte_carlo import MonteCarlo
 from fera.methods.seam import Method, Problem
@@ -24,7 +25,8 @@ from fera.toml_files import read_toml
 from fera.trials.packing import pack, pack_gradient
 
 METHODS: dict[str, type[Method]] = {
-    method.name: method for method in (MDRM, MonteCarlo, SubsetSimulation, FORM, SORM, ImportanceSampling, DPRSSim)
+    method.name: method
+    for method in (MDRM, MonteCarlo, SubsetSimulation, FORM, SORM, ImportanceSampling, DPRSSim, Fragility)
 }
 _TOP_KEYS = ("seed", "failure", "model", "inputs", "correlation", "analysis")
 _MODEL_KEYS = [key for key in inspect.signature(Model).parameters if key not in ("inputs", "folder")]
@@ -73,7 +75,7 @@ def read_campaign(path: Path, seed: int | None = None) -> CampaignFile:
         analyses = []
         for number, entry in enumerate(entries, 1):
             with blaming(f"[[analysis]] number {number}"):
-                analyses.append(_analysis(entry, table.get("failure"), inputs, seed))
+                analyses.append(_analysis(entry, table.get("failure"), model, seed))
     return CampaignFile(path, seed, model, tuple(analyses))
 
 
@@ -166,13 +168,13 @@ def _model(table: Mapping[str, Any], inputs: Inputs, folder: Path) -> Model:
         return model
 
 
-def _analysis(entry: Mapping[str, Any], failure: str | None, inputs: Inputs, seed: int) -> Analysis:
+def _analysis(entry: Mapping[str, Any], failure: str | None, model: Model, seed: int) -> Analysis:
     options = dict(entry)
     failure = options.pop("failure", failure)
     _refuse_strays(options)
     if "method" not in options:
         raise InputError(f"the key 'method' is missing. Add one of: {', '.join(METHODS)}.")
     method = checks.build(METHODS[checks.choice("method", options.pop("method"), METHODS)], options)
-    problem = Problem(inputs, None if failure is None else parse_failure(failure), seed)
+    problem = Problem(model.inputs, None if failure is None else parse_failure(failure), seed, tuple(model.options))
     method.validate(problem)
     return Analysis(method, problem)

@@ -14,7 +14,7 @@ from fera.reporting.tables import grid, show
 from fera.trials.clusters.start import Site
 from fera.trials.packing import pack
 from fera.trials.probe import probe_cluster, probe_here
-from fera.trials.process.job import Batch, Piece
+from fera.trials.process.job import ALONG, Batch, Piece
 
 _OVERHEAD = 5e-5
 """Seconds that a trial costs beyond the model's own."""
@@ -34,6 +34,8 @@ def check_campaign(path: Path, cluster: Path | None) -> None:
         raise ModelError(f"The trial at the means ended as {trial.status.name}:\n\n{trial.output}")
     _say(f"One trial at the means took {words.span(float(trial.duration[0]))} on {batch.host}:")
     for name, values in trial.responses.items():
+        if ALONG in name:
+            continue
         _say(f"    {name} = {words.figure(values[0])}" + (f", shape {values.shape[1:]}" if values.ndim > 1 else ""))
     if batch.files:
         _say(f"Data files: {', '.join(batch.files)}")

@@ -125,6 +125,21 @@ def init(
     copy_example(example, folder)
 
 
+@app.command()
+def record(
+    file: Annotated[Path, typer.Argument(metavar="FILE", readable=False)],
+    channel: Annotated[int, typer.Option(metavar="N", help="Counted from 1.")] = 1,
+    units: Annotated[str | None, typer.Option(metavar="g|m/s2|cm/s2|...", help="If the file states none.")] = None,
+    dt: Annotated[float | None, typer.Option(metavar="SECONDS", help="The time step, if the file has none.")] = None,
+    as_json: Json = False,
+) -> None:
+    """Read a ground-motion file, and show its length, peak and spectrum."""
+    from fera.cli.record import describe_record, show_record
+
+    found = describe_record(file, channel, units, dt)
+    print_json(found) if as_json else show_record(found)
+
+
 def complain(error: BaseException) -> int:
     """Say what went wrong, and return the exit code."""
     from fera.reporting.words import printable

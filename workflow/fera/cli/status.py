@@ -22,7 +22,8 @@ def show_status(store: Path, found: dict[str, Any]) -> None:
     if found["void"]:
         lines.append(f"{found['void']:,} more are void: the campaign stopped on a fault, and never serves them.")
     for trial in found["unfinished"]:
-        lines.append(f"\nTrial {trial['trial']} ({trial['source']}): {trial['status']}")
+        swept = [f"{name} = {value}" for name, value in trial["options"].items()]
+        lines.append(f"\nTrial {trial['trial']} ({', '.join([trial['source'], *swept])}): {trial['status']}")
         lines.append(textwrap.indent("\n".join(trial["output"].splitlines()[-6:]), "    "))
     unlisted = found["trials"] - found["statuses"]["ok"] - len(found["unfinished"])
     if unlisted:
@@ -58,8 +59,9 @@ def rerun_trial(path: Path, store: Path | None, trial: int) -> int:
 
     file = read_campaign(path)
     store = (store or file.default_store).absolute()
-    for name, values in stored_inputs(store, trial).items():
-        print(f"{name} = {values.tolist()}", flush=True)
+    inputs, options = stored_inputs(store, trial)
+    for name, value in ({name: values.tolist() for name, values in inputs.items()} | options).items():
+        print(f"{name} = {value!r}", flush=True)
     try:
         responses = rerun(file.model, store, trial)
     except FeraError:

@@ -2,8 +2,8 @@
 
 import collections
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from typing import ClassVar, Protocol, runtime_checkable
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -27,6 +27,8 @@ class Request:
     group: int = SHARED
     """The store looks for a point only within its group, so it needs no index of everything. Random points, which
     recur only when their stream is replayed, use `stream_key` of that stream."""
+    options: Mapping[str, Any] = field(default_factory=dict)
+    """In place of the model's own, as plain JSON values. `group` must then differ whenever these do."""
 
 
 @dataclass(frozen=True)
@@ -85,6 +87,8 @@ class Problem:
     inputs: Inputs
     failure: Failure | None
     seed: int
+    options: tuple[str, ...] = ()
+    """The names of the model's options."""
 
 
 @runtime_checkable

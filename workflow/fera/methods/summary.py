@@ -3,6 +3,7 @@
 import collections
 
 from fera.methods.seam import Outcomes
+from fera.reducers.bands import BandCollector
 from fera.reducers.curves import CurveCounter
 from fera.reducers.moments import Moments
 from fera.result import Response
@@ -16,6 +17,7 @@ class SampleSummary:
         self.left_out = 0
         self._moments: dict[str, Moments] = collections.defaultdict(Moments)
         self._curves: dict[str, CurveCounter] = collections.defaultdict(CurveCounter)
+        self._bands: dict[str, BandCollector] = collections.defaultdict(BandCollector)
 
     def add(self, outcomes: Outcomes) -> None:
         finished = outcomes.take(outcomes.finished)
@@ -25,10 +27,17 @@ class SampleSummary:
             self._moments[name] = self._moments[name].add(values)
             if values.ndim == 1:
                 self._curves[name].add(values)
+            else:
+                self._bands[name].add(values)
 
     def responses(self) -> dict[str, Response]:
         return {
-            name: Response(mean=moments.mean, std=moments.std, curve=self._curves[name].curve(self.trials))
+            name: Response(
+                mean=moments.mean,
+                std=moments.std,
+                curve=self._curves[name].curve(self.trials),
+                quantiles=self._bands[name].quantiles(),
+            )
             for name, moments in self._moments.items()
         }
 

@@ -1,31 +1,44 @@
 """The figure of some results."""
 
-from collections.abc import Sequence
+import functools
+from collections.abc import Callable, Sequence
+from typing import Any
 
+import numpy as np
 from matplotlib.figure import Figure
 
 from fera.errors import InputError
 from fera.reporting.curve_plots import draw_curves
 from fera.reporting.design_point_plots import draw_design_point, principal_planes
+from fera.reporting.history_plots import draw_bands, draw_fragility
 from fera.reporting.style import Picture
 from fera.result import Result
 
 
 def plot(results: Result | Sequence[Result], response: str | None = None) -> Figure:
-    """Whichever the results have of: a response's density and tail; importance factors and principal planes.
+    """A row for each thing that the results have: a density and tail, a history's bands, a design point, fragility.
 
-    Save it with `savefig`.
+    With `response`, only that one is drawn. Save the figure with `savefig`.
     """
     results = [results] if isinstance(results, Result) else list(results)
-    curves = any(found.curve for result in results for found in result.responses.values())
-    located = sorted((result for result in results if result.design_point), key=lambda r: not principal_planes(r))[:1]
-    if not curves and not located:
-        raise InputError("there is nothing to plot: no result has a design point, or a scalar response's distribution.")
-    rows = curves + len(located)
-    figure = Picture(figsize=(10, 4 * rows), dpi=130, layout="constrained")
-    panels = figure.subfigures(rows, 1, squeeze=False)[:, 0]
-    if curves:
-        draw_curves(panels[0], results, response)
-    if located:
-        draw_design_point(panels[-1], located[0])
+    found = [(name, own) for result in results for name, own in result.responses.items()]
+    histories = [
+        name
+        for name, own in found
+        if np.ndim(own.mean) == 1 and (name == response or (not response and own.coordinate))
+    ]
+    rows: list[Callable[[Any], None]] = []
+    if any(own.curve for _, own in found) and not (response and histories):
+        rows.append(functools.partial(draw_curves, results=results, response=response))
+    if histories:
+        rows.append(functools.partial(draw_bands, results=results, name=histories[0]))
+    if not response and (located := [result for result in results if result.design_point]):
+        rows.append(functools.partial(draw_design_point, result=max(located, key=lambda r: bool(principal_planes(r)))))
+    if not response and (swept := [result for result in results if result.method == "fragility" and result.details]):
+        rows.append(functools.partial(draw_fragility, results=swept))
+    if not rows:
+        raise InputError(f"there is nothing to plot{f' for {response!r}' * bool(response)} in these results.")
+    figure = Picture(figsize=(10, 4 * len(rows)), dpi=130, layout="constrained")
+    for panel, draw in zip(figure.subfigures(len(rows), 1, squeeze=False)[:, 0], rows, strict=True):
+        draw(panel)
     return figure

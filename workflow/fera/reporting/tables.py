@@ -37,7 +37,7 @@ def side_by_side(results: Sequence[Result]) -> RenderableType:
     failures = list(dict.fromkeys(r.failure for r in results if r.failure))
     if len(failures) > 1:
         rows.append(["failure", *(r.failure or "-" for r in results)])
-    if failures:
+    if any(r.method != "fragility" for r in results if r.failure):
         rows += [
             ["pf", *(words.probability(r.pf) for r in results)],
             ["95% interval", *(words.interval(r.interval) for r in results)],
@@ -45,16 +45,19 @@ def side_by_side(results: Sequence[Result]) -> RenderableType:
         ]
     for component in list(dict.fromkeys(name for r in results for name in r.components or ()))[:_MOST_RESPONSES]:
         rows.append([f"P({component})", *(words.probability((r.components or {}).get(component)) for r in results)])
+    for key in ("median", "dispersion") if any(r.fragility for r in results) else ():
+        cells = [r.fragility and (getattr(r.fragility, key), *getattr(r.fragility, f"{key}_interval")) for r in results]
+        rows.append([f"fragility {key} (95%)", *("{:.3g} ({:.3g} to {:.3g})".format(*c) if c else "-" for c in cells)])
     unfinished = [sum(r.unfinished.values()) for r in results]
     if failures and any(unfinished):
         rows.append(["pf if unfinished are safe", *(words.probability(r.pf_if_unfinished_safe) for r in results)])
     names = list(dict.fromkeys(name for r in results for name in r.responses))
     for name in names[:_MOST_RESPONSES]:
         for statistic in ("mean", "std"):
-            cells = (
+            shown = (
                 words.figure(getattr(r.responses[name], statistic)) if name in r.responses else "-" for r in results
             )
-            rows.append([f"{name} {statistic}", *cells])
+            rows.append([f"{name} {statistic}", *shown])
     rows += [["trials", *(f"{r.trials:,}" for r in results)], ["new trials", *(f"{r.new_trials:,}" for r in results)]]
     if any(unfinished):
         rows.append(["unfinished", *(f"{count:,}" for count in unfinished)])

@@ -13,7 +13,7 @@ Target = tuple[Iterable[int], str]
 
 
 class DirectDifferentiation:
-    """Make this once the model and its analysis are defined, and before `analyze`.
+    """Make this once the model is defined, and pass it to `analyze_static`.
 
     `parameters` maps each input's name to its target, or for a vector input to a list of targets, one a member.
     OpenSees gives zero, or a wrong number, for parameters that a material does not differentiate properly. fera
@@ -38,11 +38,16 @@ class DirectDifferentiation:
                 ops.parameter(int(tag), "element", int(elements[0]), parameter)
                 for element in elements[1:]:
                     ops.addToParameter(int(tag), "element", int(element), parameter)
+
+    def activate(self) -> None:
+        """`analyze_static` does this. By hand, do it after `analysis`, and again after any change of integrator."""
+        import openseespy.opensees as ops
+
         if self._tags:
             ops.sensitivityAlgorithm("-computeAtEachStep")
 
     def displacement(self, node: int, dof: int) -> dict[str, Array]:
-        """After `analyze`: the derivatives of `nodeDisp(node, dof)` by each input."""
+        """After the analysis: the derivatives of `nodeDisp(node, dof)` by each input."""
         import openseespy.opensees as ops
 
         return {

@@ -3,6 +3,7 @@
 import asyncio
 import heapq
 import itertools
+import json
 import math
 import queue
 import threading
@@ -119,6 +120,7 @@ class Dispatcher:
             [self._token] * len(batches),
             [work.points for work in batches],
             [seconds] * len(batches),
+            [json.dumps(dict(work.options)) for work in batches],  # as text, which Dask does not search for keys
             key=[f"{work.label}-{self._name}{next(self._serial):08x}" for work in batches],
             pure=False,
         )
@@ -155,7 +157,7 @@ class Dispatcher:
         points, tags, retry_of = (
             np.concatenate([getattr(part, key) for part in parts]) for key in ("points", "tags", "retry_of")
         )
-        return Work(points, tags, retry_of, first.label, first.group)
+        return Work(points, tags, retry_of, first.label, first.group, first.options)
 
     async def _watch(self, futures: list[Future]) -> None:
         await asyncio.gather(*map(self._fetch, futures))

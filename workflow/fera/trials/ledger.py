@@ -14,7 +14,7 @@ from fera.errors import ModelError
 from fera.methods.seam import SHARED, Outcomes
 from fera.trials.identity import fingerprint
 from fera.trials.identity.files import same
-from fera.trials.process.job import Batch, Job, Piece, Shapes, Work, split_points
+from fera.trials.process.job import ALONG, Batch, Job, Piece, Shapes, Work, split_points
 from fera.trials.store.index import Index, keys
 from fera.trials.store.writer import Rows, Writer
 
@@ -61,6 +61,11 @@ class Ledger:
         self._scratch_users: dict[str, str] = {}
         self.shapes: Shapes = {name: column.shape for name, column in self._before.role("response").items()}
         """Of the responses. Empty until a trial has finished."""
+        self.coordinates = {
+            name: (coordinate, self._before.coordinates[coordinate])
+            for name, column in self._before.columns.items()
+            if (coordinate := column.attributes.get("along"))
+        }
 
     def data_files(self) -> tuple[str, ...]:
         """Every data file that the model is known to read."""
@@ -106,7 +111,9 @@ class Ledger:
             start = stop
         columns = {**split_points(work.points, self._job.shapes), **responses}
         duration = np.concatenate([piece.duration for piece in pieces])
-        self._store.append(Rows(columns, status, duration, work.retry_of, work.label, work.group, outputs))
+        self._store.append(
+            Rows(columns, status, duration, work.retry_of, work.label, work.group, outputs, work.options)
+        )
         if work.group == SHARED:
             self._shared.update(
                 zip(keys(work.points), range(self._store.rows - len(work), self._store.rows), strict=True)
@@ -122,19 +129,30 @@ class Ledger:
         return dict(parts)
 
     def _conform(self, piece: Piece) -> Piece:
-        """The first finished trial fixes the responses' names and shapes."""
+        """The first finished trial fixes the responses' names, shapes and coordinates."""
         if piece.status != TrialStatus.ok:
             return piece
-        shapes = {name: values.shape[1:] for name, values in piece.responses.items()}
-        if not self.shapes:
-            self._store.add_columns(shapes, "response")
-            self.shapes = shapes
-        if shapes == self.shapes:
-            return piece
-        cause = (
-            f"This trial returned responses with the shapes {shapes}, but earlier ones returned {self.shapes}. Return "
-            "the same names and shapes every time; where an analysis stops short, raise fera.NotConverged."
-        )
+        responses = {name: values for name, values in piece.responses.items() if ALONG not in name}
+        along = {
+            name: (coordinate, values[0])
+            for key, values in piece.responses.items()
+            for name, _, coordinate in [key.partition(ALONG)]
+            if coordinate
+        }
+        shapes, shared = {name: values.shape[1:] for name, values in responses.items()}, dict(along.values())
+        consistent = all(_same_axis(values, shared[coordinate]) for coordinate, values in along.values())
+        if not self.shapes and consistent:
+            self._store.add_columns(shapes, "response", along)
+            self.shapes, self.coordinates = shapes, along
+        if consistent and shapes != self.shapes:
+            cause = (
+                f"This trial returned responses with the shapes {shapes}, but earlier ones returned {self.shapes}. "
+                "Return the same names and shapes every time; where an analysis stops short, raise fera.NotConverged."
+            )
+        elif consistent and _same_coordinates(along, self.coordinates):
+            return dataclasses.replace(piece, responses=responses)
+        else:
+            cause = "A coordinate must have the same values in every trial and series. Interpolate onto fixed ones."
         return dataclasses.replace(piece, status=TrialStatus.error, responses={}, output=cause)
 
     def _check_files(self, batch: Batch) -> None:
@@ -158,3 +176,14 @@ class Ledger:
                 )
         if len(self._scratch_users) > _SCRATCH_MEMORY:
             self._scratch_users.clear()
+
+
+def _same_axis(first: Array, second: Array) -> bool:
+    """Times that a solver has added up differ in their last digits."""
+    return first.shape == second.shape and bool(abs(first - second).max() <= 1e-9 * abs(second).max())
+
+
+def _same_coordinates(first: Mapping[str, tuple[str, Array]], second: Mapping[str, tuple[str, Array]]) -> bool:
+    return first.keys() == second.keys() and all(
+        name == second[key][0] and _same_axis(values, second[key][1]) for key, (name, values) in first.items()
+    )

@@ -15,7 +15,7 @@ from fera.trials.process.job import Batch, Job
 
 def probe_here(job: Job, points: Array) -> Batch:
     with contextlib.closing(Bench(job)) as bench:
-        return bench.run(points, 0)
+        return bench.run(points, 0, {})
 
 
 def probe_cluster(job: Job, points: Array, profile: ClusterProfile, folder: Path, say: Callable[[str], None]) -> Batch:

@@ -71,7 +71,9 @@ class Runner:
             self._tracker.count(stored, new=False, watched=bool(self._show))
             self._arrived.put(stored)
         if lacking.any():
-            self._dispatch().add(Work(request.points[lacking], tags[lacking], retry_of, request.label, request.group))
+            self._dispatch().add(
+                Work(request.points[lacking], tags[lacking], retry_of, request.label, request.group, request.options)
+            )
 
     def collect(self) -> Outcomes:
         parts: list[Outcomes] = []

@@ -1,5 +1,6 @@
 """The Dask task, and the model processes that a worker keeps between tasks."""
 
+import json
 import pickle
 import threading
 import time
@@ -32,8 +33,8 @@ class WorkerState:
 STATE = WorkerState()
 
 
-def run_batch(token: str, points: Array, seconds: float) -> Batch:
-    """Run trials of the job that the scheduler holds under `token`."""
+def run_batch(token: str, points: Array, seconds: float, options: str = "{}") -> Batch:
+    """Run trials of the job that the scheduler holds under `token`, with some of its options replaced."""
     worker = get_worker()
     task = worker.state.tasks.get(worker.get_current_task())
 
@@ -44,7 +45,7 @@ def run_batch(token: str, points: Array, seconds: float) -> Batch:
     if bench is None:
         job = sync(worker.loop, worker.scheduler.get_metadata, keys=["fera", "jobs", token])
         bench = Bench(pickle.loads(job), STATE.memory)
-    batch = bench.run(points, seconds, abandoned)
+    batch = bench.run(points, seconds, json.loads(options), abandoned)
     with STATE.lock:
         STATE.longest_trial = max(STATE.longest_trial, *(piece.duration.max() for piece in batch.pieces))
         STATE.idle.append((token, bench, time.monotonic()))

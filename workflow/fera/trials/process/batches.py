@@ -4,13 +4,14 @@ import os
 import threading
 import time
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 
 from fera.arrays import Array, TrialStatus
 from fera.trials.identity.files import MISSING, digest_file
 from fera.trials.process.handle import Ended, ModelProcess
-from fera.trials.process.job import Batch, Job, Piece
+from fera.trials.process.job import ALONG, Batch, Job, Piece
 
 
 class Bench:
@@ -23,7 +24,9 @@ class Bench:
         self._files: dict[str, tuple[object, str] | None] = dict.fromkeys(job.files)
         self._read_back: set[str] = set()
 
-    def run(self, points: Array, seconds: float, abandoned: Callable[[], bool] = lambda: False) -> Batch:
+    def run(
+        self, points: Array, seconds: float, options: dict[str, Any], abandoned: Callable[[], bool] = lambda: False
+    ) -> Batch:
         """Trials from the first point on, until `seconds` have passed: at least one, and at most all."""
         self._abandoned, self._read_back = abandoned, set()
         deadline = time.monotonic() + seconds
@@ -32,7 +35,7 @@ class Bench:
         while done < len(points) and (not done or time.monotonic() < deadline):
             rows, doubtful = points[done : done + size], False
             try:
-                for piece in self._exchange(rows, deadline - time.monotonic()):
+                for piece in self._exchange(rows, deadline - time.monotonic(), options):
                     pieces.append(piece)
                     done += len(piece.duration)
                 size = min(2 * size, len(points))
@@ -57,12 +60,12 @@ class Bench:
         if process:
             process.close()
 
-    def _exchange(self, points: Array, seconds: float) -> Iterator[Piece]:
+    def _exchange(self, points: Array, seconds: float, options: dict[str, Any]) -> Iterator[Piece]:
         """Send points, and yield trials until the process stops. A call that fails raises `_Failed`."""
         if self._process and not self._process.alive:
             self.close()
         process = self._process = self._process or ModelProcess(self._job, self._abandoned, self._memory)
-        process.send((points[:1] if self._job.fresh else points, seconds))
+        process.send((points[:1] if self._job.fresh else points, seconds, options))
         last = False
         while not last:
             start = time.monotonic()
@@ -127,11 +130,11 @@ def _split_off_nan(responses: dict[str, Array], duration: float, output: str) ->
 
 
 def _merge(pieces: list[Piece]) -> list[Piece]:
-    """Join neighbours that finished with the same shapes."""
+    """Join neighbours that finished with the same shapes and coordinates."""
     runs: list[list[Piece]] = []
     previous = None
     for piece in pieces:
-        shapes = {name: values.shape[1:] for name, values in piece.responses.items()}
+        shapes = {name: v[0].tobytes() if ALONG in name else v.shape[1:] for name, v in piece.responses.items()}
         if shapes and shapes == previous:
             runs[-1].append(piece)
         else:

@@ -67,7 +67,7 @@ def _serve(inbox: Connection, outbox: Sender) -> None:
     status, function = _attempt(lambda: load(job))
     outbox.send(None if status == TrialStatus.ok else function, urgent=True)
     while status == TrialStatus.ok:
-        points, seconds = inbox.recv()
+        points, seconds, options = inbox.recv()
         deadline = time.monotonic() + seconds
         calls = arguments(job, points)
         for number, inputs in enumerate(calls, 1):
@@ -75,7 +75,7 @@ def _serve(inbox: Connection, outbox: Sender) -> None:
             if os.lseek(1, 0, os.SEEK_END):
                 os.ftruncate(1, 0)
             start = time.perf_counter()
-            ended, value = _attempt(lambda: call(function, job, inputs))  # noqa: B023
+            ended, value = _attempt(lambda: call(function, job, inputs | options))  # noqa: B023
             duration = time.perf_counter() - start
             spent = job.fresh or ended == TrialStatus.crashed or leaks.excessive()
             # After a bad trial the worker reads the output, which the next trial would wipe.

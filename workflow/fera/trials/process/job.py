@@ -3,10 +3,13 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 from fera.arrays import Array, TrialStatus
 
 Shapes = Mapping[str, tuple[int, ...]]
+ALONG = "@"
+"""A series' coordinate travels beside it as the response "NAME@COORDINATE"."""
 
 
 class BadResponse(Exception):
@@ -60,12 +63,13 @@ class Work:
     retry_of: Array
     label: str
     group: int
+    options: Mapping[str, Any]
 
     def __len__(self) -> int:
         return len(self.tags)
 
     def __getitem__(self, rows: slice) -> "Work":
-        return Work(self.points[rows], self.tags[rows], self.retry_of[rows], self.label, self.group)
+        return Work(self.points[rows], self.tags[rows], self.retry_of[rows], self.label, self.group, self.options)
 
 
 @dataclass(frozen=True)

@@ -15,8 +15,9 @@ import numpy as np
 
 from fera.arrays import Array
 from fera.names import MAX_NAMES, name_fault
+from fera.series import Series
 from fera.trials.process.derivatives import as_model
-from fera.trials.process.job import BadResponse, Job, Source, split_points
+from fera.trials.process.job import ALONG, BadResponse, Job, Source, split_points
 
 
 class _Snapshot(SourceLoader):
@@ -58,7 +59,7 @@ def load(job: Job) -> Callable[..., Any]:
     if len(job.options) < 10_000 and not all(
         isinstance(v, str | int | float) for v in pickle.loads(job.options).values()
     ):
-        return lambda **inputs: function(**inputs, **pickle.loads(job.options))
+        return lambda **inputs: function(**pickle.loads(job.options) | inputs)
     return functools.partial(function, **pickle.loads(job.options))
 
 
@@ -82,17 +83,34 @@ def call(function: Callable[..., Any], job: Job, inputs: dict[str, Any]) -> dict
         raise BadResponse(
             f"The model returned {len(named)} responses. Return 1 to {MAX_NAMES}; an array counts as one."
         )
-    responses = {}
+    responses: dict[str, Any] = {}
     for name, value in named.items():
         if fault := _name_fault(name) or (name in job.shapes and "is also the name of an input. Rename one of them."):
             raise BadResponse(f"The response {name!r} {fault}")
-        responses[name] = values = float(value) if isinstance(value, float) else _numbers(name, value)
+        series = value if isinstance(value, Series) else None
+        values = float(value) if isinstance(value, float) else _numbers(name, series.values if series else value)
+        responses[name] = values
         if job.vectorized and np.shape(values)[:1] != (trials := len(next(iter(inputs.values()))),):
             raise BadResponse(
                 f"The response {name!r} has the shape {np.shape(values)} for {trials} trials. A vectorized model "
                 "returns a row for each trial. If this one takes a trial at a time, set vectorized to false."
             )
+        if series:
+            responses[f"{name}{ALONG}{series.name}"] = _coordinate(name, series, np.shape(values), job, named)
     return responses
+
+
+def _coordinate(name: str, series: Series, shape: tuple[int, ...], job: Job, responses: Mapping[str, Any]) -> Array:
+    taken = series.name in job.shapes or series.name in responses
+    if fault := _name_fault(series.name) or (taken and "is also the name of an input or a response. Rename one."):
+        raise BadResponse(f"The coordinate {series.name!r} {fault}")
+    along = _numbers(series.name, series.coordinate)
+    if along.ndim != 1 or along.shape != shape[job.vectorized :][-1:]:
+        raise BadResponse(
+            f"The series {name!r} has the shape {shape}, and its coordinate {along.shape}. The coordinate needs one "
+            "value for each place along the last axis."
+        )
+    return np.tile(along, (shape[0], 1)) if job.vectorized else along
 
 
 _name_fault = functools.lru_cache(maxsize=2 * MAX_NAMES)(name_fault)

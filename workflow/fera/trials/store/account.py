@@ -16,13 +16,18 @@ def account(path: Path, most: int) -> dict[str, Any]:
     retried = np.concatenate([np.empty(0, int), *(of[of >= 0] for _, of in store.scan("trial_retry_of"))])
     counts, seconds = np.zeros(len(TrialStatus), dtype=int), 0.0
     listed: dict[TrialStatus, list[dict[str, Any]]] = {kind: [] for kind in TrialStatus if kind}
-    for rows, status, duration, source in store.scan("status", "duration", "trial_source"):
+    for rows, status, duration, source, options in store.scan("status", "duration", "trial_source", "trial_options"):
         current = ~np.isin(rows, retried)
         counts += count_statuses(status[current])
         seconds += float(duration.sum(dtype=float))
         for kind, found in listed.items():
             found += [
-                {"trial": int(rows[at]), "status": kind.name, "source": store.notes["sources"][source[at]]}
+                {
+                    "trial": int(rows[at]),
+                    "status": kind.name,
+                    "source": store.notes["sources"][source[at]],
+                    "options": store.notes["options"][options[at]],
+                }
                 for at in np.flatnonzero(current & (status == kind))[: most - len(found)]
             ]
     unfinished = [trial for found in listed.values() for trial in found]

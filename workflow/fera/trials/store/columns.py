@@ -70,7 +70,7 @@ class Column:
             "chunk_key_encoding": {"name": "default", "configuration": {"separator": "."}},
             "fill_value": "NaN" if self.dtype.kind == "f" else 0,
             "codecs": [{"name": "sharding_indexed", "configuration": sharding}],
-            "dimension_names": ["trial", *(f"{self.folder.name}_dim_{axis}" for axis in range(len(self.shape)))],
+            "dimension_names": self._dimensions,
             "attributes": self.attributes,
         }
 
@@ -115,6 +115,13 @@ class Column:
                     f"{path} is missing or cut short, so the store is damaged. If it is a copy, copy it again; "
                     "otherwise restore it, or use a new store."
                 )
+
+    @property
+    def _dimensions(self) -> list[str]:
+        if self.attributes.get("role") == "coordinate":
+            return [self.folder.name]
+        names = ["trial", *(f"{self.folder.name}_dim_{axis}" for axis in range(len(self.shape)))]
+        return [*names[:-1], self.attributes.get("along", names[-1])]
 
     @property
     def _row_bytes(self) -> int:

@@ -29,7 +29,8 @@ class Snapshot:
     rows: int
     columns: dict[str, Column]
     notes: dict[str, Any]
-    """The root's attributes that hold JSON: `model`, `versions`, `sources` and `void`."""
+    """The root's attributes that hold JSON: `model`, `versions`, `sources`, `options` and `void`."""
+    coordinates: dict[str, Array]
 
     def role(self, role: str) -> dict[str, Column]:
         """The columns of the inputs, or of the responses."""
@@ -69,15 +70,19 @@ def read_snapshot(path: Path) -> Snapshot:
             )
         members = root["consolidated_metadata"]["metadata"]
         columns = {name: Column.from_metadata(path / name, entry) for name, entry in members.items() if name != OWN}
-        notes = {key: json.loads(attributes[key]) for key in ("model", "versions", "sources", "void")}
-        snapshot = Snapshot(path, int(attributes["trials"]), columns, notes)
+        notes = {key: json.loads(attributes[key]) for key in ("model", "versions", "sources", "options", "void")}
+        rows = int(attributes["trials"])
     except (KeyError, ValueError, TypeError, IndexError) as error:
         raise StoreError(
             f"{path / 'zarr.json'} has been changed by another program ({error!r}). Restore it, or use a new store."
         ) from error
-    for column in columns.values():
-        column.check(snapshot.rows)
-    return snapshot
+    coordinates = {}
+    for name, column in list(columns.items()):
+        own = column.attributes.get("role") == "coordinate"
+        column.check(length := members[name]["shape"][0] if own else rows)
+        if own:
+            coordinates[name] = columns.pop(name).read(0, length)
+    return Snapshot(path, rows, columns, notes, coordinates)
 
 
 def is_store(path: Path) -> bool:

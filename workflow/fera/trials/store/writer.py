@@ -10,7 +10,7 @@ import os
 import threading
 import time
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -33,6 +33,7 @@ _BOOKKEEPING: dict[str, tuple[str, dict[str, Any]]] = {
     "duration": ("float32", {"long_name": "wall time in seconds"}),
     "trial_source": ("int32", {"long_name": "what asked for the trial: a place in the root's `sources`"}),
     "trial_group": ("int64", {"long_name": "the set of points among which it is looked up"}),
+    "trial_options": ("int32", {"long_name": "the options that a sweep set: a place in the root's `options`"}),
     "trial_retry_of": ("int64", {"long_name": "the unfinished trial that this one repeats, or -1"}),
 }
 
@@ -50,6 +51,7 @@ class Rows:
     group: int
     outputs: Mapping[int, str]
     """For each unfinished trial, by its place here, the end of its output."""
+    options: Mapping[str, Any] = field(default_factory=dict)
 
 
 class Writer:
@@ -57,6 +59,7 @@ class Writer:
 
     _columns: dict[str, Column]
     _notes: dict[str, Any]
+    _coordinates: dict[str, Array]
     _unsynced: set[Path]
 
     def __init__(self, path: Path) -> None:
@@ -90,7 +93,7 @@ class Writer:
         """Everything appended so far, committed or not."""
         with self._state, self._writing():
             self._flush()
-            return Snapshot(self.path, self._written, dict(self._columns), dict(self._notes))
+            return Snapshot(self.path, self._written, dict(self._columns), dict(self._notes), self._coordinates)
 
     def note(self, **notes: Any) -> None:
         """Replace some of the root's attributes at the next commit."""
@@ -98,18 +101,26 @@ class Writer:
             self._notes = {**self._notes, **notes}
             self._changed = True
 
-    def add_columns(self, shapes: Mapping[str, tuple[int, ...]], role: str) -> None:
-        """New variables, NaN in the rows so far. The first inputs bring the store's own variables with them."""
+    def add_columns(
+        self, shapes: Mapping[str, tuple[int, ...]], role: str, along: Mapping[str, tuple[str, Array]] | None = None
+    ) -> None:
+        """New variables, NaN in the rows so far. The first inputs bring the store's own variables with them.
+
+        `along` gives some of them a named coordinate.
+        """
         new = {name: Column.plan(self.path / name, "float64", shape, role=role) for name, shape in shapes.items()}
+        coordinates = dict((along or {}).values())
+        for name, (coordinate, _) in (along or {}).items():
+            new[name].attributes["along"] = coordinate
         with self._state, self._writing():
             self._flush()
             if "status" not in self._columns:
                 new |= {
                     name: Column.plan(self.path / name, kind, (), **says) for name, (kind, says) in _BOOKKEEPING.items()
                 }
-            for column in new.values():
-                column.folder.mkdir(exist_ok=True)
-            if clashes := set(new) - set(os.listdir(self.path)):
+            for name in (*new, *coordinates):
+                (self.path / name).mkdir(exist_ok=True)
+            if clashes := {*new, *coordinates} - set(os.listdir(self.path)):
                 raise InputError(
                     f"{min(clashes)!r} differs from another input or response only in letter case, which this file "
                     "system cannot tell apart. Rename one of them."
@@ -118,7 +129,9 @@ class Writer:
                 for start in range(0, self._written, column.chunk_rows):
                     count = min(column.chunk_rows, self._written - start)
                     self._unsynced.update(column.write(start, np.full((count, *column.shape), np.nan)))
-            self._columns = {**self._columns, **new}
+            for name, values in coordinates.items():
+                self._unsynced.update(self._coordinate(name).write(0, values))
+            self._columns, self._coordinates = self._columns | new, self._coordinates | coordinates
             self._changed = True
 
     def retire_columns(self) -> None:
@@ -126,8 +139,8 @@ class Writer:
         with self._state, self._writing():
             self._flush()
             kept = {name: column for name, column in self._columns.items() if name in _BOOKKEEPING}
-            retired = [column.folder for name, column in self._columns.items() if name not in kept]
-            self._columns, self._changed = kept, True
+            retired = [self.path / name for name in (*self._columns, *self._coordinates) if name not in kept]
+            self._columns, self._coordinates, self._changed = kept, {}, True
         self.commit()
         with self._writing():
             for folder in retired:
@@ -137,13 +150,12 @@ class Writer:
         """Add trials. They are safe after the next `commit`."""
         count = len(rows.status)
         with self._state, self._writing():
-            if rows.source not in self._notes["sources"]:
-                self.note(sources=[*self._notes["sources"], rows.source])
             values = {
                 **rows.values,
                 "status": rows.status,
                 "duration": rows.duration,
-                "trial_source": np.full(count, self._notes["sources"].index(rows.source)),
+                "trial_source": np.full(count, self._place("sources", rows.source)),
+                "trial_options": np.full(count, self._place("options", dict(rows.options))),
                 "trial_group": np.full(count, rows.group),
                 "trial_retry_of": rows.retry_of,
             }
@@ -172,6 +184,7 @@ class Writer:
                 unsynced, self._unsynced, self._changed = self._unsynced, set(), False
             sync(unsynced)
             members = {**{name: column.metadata(now.rows) for name, column in now.columns.items()}, OWN: _GROUP}
+            members |= {name: self._coordinate(name).metadata(len(own)) for name, own in now.coordinates.items()}
             notes = {key: json.dumps(value) for key, value in now.notes.items()}
             root = {
                 **_GROUP,
@@ -182,11 +195,20 @@ class Writer:
             own = {self.path / name / "zarr.json": entry for name, entry in members.items()}
             replace_json(own, self.path / OWN, durable=False)
 
+    def _place(self, key: str, value: Any) -> int:
+        """Where `value` stands in one of the root's lists, to which it is added if new."""
+        if value not in self._notes[key]:
+            self.note(**{key: [*self._notes[key], value]})
+        return self._notes[key].index(value)
+
+    def _coordinate(self, name: str) -> Column:
+        return Column.plan(self.path / name, "float64", (), role="coordinate")
+
     def _load(self) -> None:
-        blank: dict[str, Any] = {"model": {}, "versions": {}, "sources": [], "void": []}
-        found = read_snapshot(self.path) if is_store(self.path) else Snapshot(self.path, 0, {}, blank)
+        blank: dict[str, Any] = {"model": {}, "versions": {}, "sources": [], "options": [{}], "void": []}
+        found = read_snapshot(self.path) if is_store(self.path) else Snapshot(self.path, 0, {}, blank, {})
         self.rows = self._written = found.rows
-        self._columns, self._notes = found.columns, found.notes
+        self._columns, self._notes, self._coordinates = found.columns, found.notes, found.coordinates
         self._buffer: list[dict[str, Array]] = []
         self._buffered_bytes = 0
         self._outputs: list[dict[str, Any]] = []

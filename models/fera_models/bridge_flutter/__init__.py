@@ -1,0 +1,1 @@
+"""Flutter of a suspension bridge, after Guo et al.: a stand-in."""

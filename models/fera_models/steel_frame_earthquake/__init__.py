@@ -1,0 +1,1 @@
+"""The steel frame under a ground motion, with a fragility curve: a stand-in."""

@@ -1,0 +1,49 @@
+"""Bands of an array response, and fragility curves."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from fera.reporting.style import COLOURS, tidy
+from fera.result import Result
+
+
+def draw_bands(figure: Any, results: Sequence[Result], name: str) -> None:
+    """Each result's mean, over the quantile bands of the one with the most trials."""
+    axes = figure.subplots()
+    having = [result for result in results if name in result.responses]
+    banded = max(having, key=lambda result: (result.responses[name].quantiles is not None, result.trials))
+    response = banded.responses[name]
+    label, along = response.coordinate or ("index", np.arange(len(response.mean)))
+    for low, high, shade in ((0.05, 0.95, 0.2), (0.16, 0.84, 0.35)) if response.quantiles else ():
+        assert response.quantiles
+        span = f"{low:.0%} to {high:.0%} ({banded.method})"
+        axes.fill_between(
+            along, response.quantiles[low], response.quantiles[high], color=COLOURS[1], alpha=shade, lw=0, label=span
+        )
+    for result in having:
+        colour = COLOURS[results.index(result) % len(COLOURS)] if len(having) > 1 else "black"
+        axes.plot(along, result.responses[name].mean, color=colour, linewidth=0.8, label=f"mean ({result.method})")
+    axes.set(xlabel=label, ylabel=name)
+    axes.legend(frameon=False, ncols=4, loc="lower center", bbox_to_anchor=(0.5, 1))
+    tidy(axes)
+
+
+def draw_fragility(figure: Any, results: Sequence[Result]) -> None:
+    axes = figure.subplots()
+    for place, result in enumerate(results, 1):
+        details, curve, colour = result.details, result.fragility, COLOURS[place % len(COLOURS)]
+        shares = np.divide(details["failures"], details["trials"])
+        axes.plot(
+            details["levels"], shares, "o", color=colour, label="share of trials that failed" if place == 1 else None
+        )
+        if curve:
+            intensity = np.linspace(0, 1.15 * details["levels"][-1], 300)[1:]
+            label = f"{result.failure or 'collapse'}: median {curve.median:.3g}, dispersion {curve.dispersion:.2f}"
+            axes.plot(intensity, curve.probability(intensity), color=colour, label=label)
+            band = "95% confidence" if place == 1 else None
+            axes.fill_between(intensity, *curve.band(intensity), color=colour, alpha=0.2, linewidth=0, label=band)
+    axes.set(title="Fragility", xlabel=results[0].details["intensity"], ylabel="probability of failure", xlim=(0, None))
+    axes.legend(frameon=False, loc="upper left")
+    tidy(axes)

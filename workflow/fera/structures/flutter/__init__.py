@@ -1,0 +1,1 @@
+"""Flutter of a bridge deck in one vertical and one torsional mode."""
