@@ -88,3 +88,26 @@ def test_concrete_frame_is_nonlinear_and_its_surface_is_cheap(open_campaign):
     assert np.interp(plane["stations"], plane["along"], plane["surface"]) == pytest.approx(
         plane["limit_state"], abs=0.1
     )
+
+
+def test_the_shaken_frame_yields_and_keeps_its_history(open_campaign):
+    from fera_models.steel_frame_earthquake import quake
+
+    means = [[mean] * 21 for mean in (200e9, 300e6, 0.02)]
+    weak, strong = (quake.shake(*means, intensity=intensity) for intensity in (0.1, 1.2))
+    assert weak["drift"] == pytest.approx(1.25 * 0.1 * quake.G * (0.76 / 2 / np.pi) ** 2, rel=0.06)  # the first mode
+    assert abs(strong["roof"].values - 12 * weak["roof"].values).max() > 0.3 * strong["drift"]
+    with open_campaign(example("steel-frame-earthquake").model) as campaign:
+        campaign.run(fera.MonteCarlo(samples=4))
+        assert abs(campaign.trials.roof).max("time").values == pytest.approx(campaign.trials.drift.values)
+
+
+def test_bridge_flutter(open_campaign):
+    with open_campaign(example("bridge-flutter").model) as campaign:
+        grid = campaign.run(fera.MDRM(points=3), "R <= 1").responses
+    assert campaign.model.inputs.dimension == 11
+    assert (grid["f_vertical"].cuts.centre, grid["f_torsional"].cuts.centre) == pytest.approx(
+        (0.1686, 0.3594), abs=1e-4
+    )
+    assert grid["R_formula"].cuts.centre == pytest.approx(59.8 / (27.2 * 1.24), rel=1e-3)
+    assert grid["f_torsional"].std / grid["f_torsional"].mean > 0.04  # stiffness and mass matter

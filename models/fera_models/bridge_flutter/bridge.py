@@ -1,8 +1,8 @@
 """Flutter of a suspension bridge of 290 + 1160 + 402 m, after Guo et al. Units: kg, m, s, N.
 
 A stand-in. The paper gives the spans, the girder, its masses and two frequencies, but neither the cables nor the
-flutter derivatives. The cables' area and spacing are chosen to give those frequencies, 0.1686 and 0.3594 Hz, and the
-deck is a flat plate. The main span alone is suspended, and the masses include the cables'.
+flutter derivatives. The cables' sag, area and spacing are chosen to give those frequencies, 0.1686 and 0.3594 Hz, and
+the deck is a flat plate. The main span alone is suspended, and the masses include the cables'.
 """
 
 import math
@@ -12,8 +12,8 @@ import numpy as np
 import openseespy.opensees as ops
 
 LEFT, SPAN, RIGHT = 290.0, 1160.0, 402.0
-SAG, SHORTEST_HANGER = SPAN / 10, 4.0
-CABLE_AREA, CABLE_SPACING = 0.25, 30.0
+SAG, SHORTEST_HANGER = SPAN / 14, 4.0
+CABLE_AREA, CABLE_SPACING = 0.4248, 24.779
 HANGER_AREA = 0.02
 PANELS = 20
 WIDTH = 34.7
@@ -43,7 +43,7 @@ def margin(wind: float, gust: float, model_error: float, damping: float, **struc
 
 
 def frequencies(**structure: float) -> tuple[float, float]:
-    """In Hz, of the vertical and the torsional mode that are most like half a sine wave."""
+    """In Hz, of the first symmetric vertical and torsional modes."""
     build(**structure)
     ops.constraints("Transformation")
     ops.numberer("RCM")
@@ -51,8 +51,10 @@ def frequencies(**structure: float) -> tuple[float, float]:
     half_wave, found = np.sin(np.linspace(0, math.pi, PANELS + 1)), []
     for dof in (3, 4):
         shapes = [[ops.nodeEigenvector(100 + k, mode, dof) for k in range(PANELS + 1)] for mode in range(1, 17)]
+        overlap = abs(shapes @ half_wave)
+        first = np.argmax(overlap > overlap.max() / 4)
         # ARPACK's last digits depend on what the process solved before, and a trial must not.
-        found.append(round(math.sqrt(squares[abs(shapes @ half_wave).argmax()]) / (2 * math.pi), 8))
+        found.append(round(math.sqrt(squares[first]) / (2 * math.pi), 8))
     return found[0], found[1]
 
 

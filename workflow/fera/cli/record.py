@@ -29,10 +29,9 @@ def describe_record(path: Path, channel: int, units: str | None, dt: float | Non
 def show_record(found: dict[str, Any]) -> None:
     names = found["channels"]
     lines = [f"Format: {found['format']}"]
-    lines += [
-        f"Channel {number}: {name}" + "   <- shown; see --channel" * (len(names) > 1 and number == found["channel"])
-        for number, name in enumerate(names, 1)
-    ]
+    lines += [f"Channel {number}: {name}" for number, name in enumerate(names, 1)]
+    if len(names) > 1:
+        lines.append(f"What follows is channel {found['channel']}; --channel picks another.")
     lines += [
         f"{found['samples']:,} samples, {found['dt']:g} s apart. Peak {found['pga_g']:.4g} g at {found['pga_time']:g} s.",
         "\nPeriod (s)   Sa at 5% damping (g)",
