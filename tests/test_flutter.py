@@ -21,9 +21,10 @@ IABSE = Deck(
 )
 SCANLAN = {"convention": "scanlan", "vertical": "up", "normalisation": "B"}
 NAMES = ["H1", "H2", "H3", "H4", "A1", "A2", "A3", "A4"]
+VELOCITIES = np.arange(2, 30, 0.5)
 
 
-def plate_table(velocities=tuple(np.arange(2, 30, 0.5)), factors=1, first="U/(fB)", abscissa=lambda v: v):
+def plate_table(velocities=VELOCITIES, factors=1, first="U/(fB)", abscissa=lambda v: v):
     rows = np.column_stack([abscissa(np.array(velocities)), flat_plate().at(np.array(velocities)) * factors])
     return "".join(",".join(row) + "\n" for row in [[first, *NAMES], *([f"{v:.6f}" for v in row] for row in rows)])
 

@@ -33,7 +33,8 @@ def show_record(found: dict[str, Any]) -> None:
     if len(names) > 1:
         lines.append(f"What follows is channel {found['channel']}; --channel picks another.")
     lines += [
-        f"{found['samples']:,} samples, {found['dt']:g} s apart. Peak {found['pga_g']:.4g} g at {found['pga_time']:g} s.",
+        f"{found['samples']:,} samples, {found['dt']:g} s apart.",
+        f"Peak {found['pga_g']:.4g} g at {found['pga_time']:g} s.",
         "\nPeriod (s)   Sa at 5% damping (g)",
         *(f"{period:10g}   {sa:.4g}" for period, sa in zip(found["periods"], found["sa_g"], strict=True)),
     ]
