@@ -1,12 +1,15 @@
 """The examples against values computed independently of fera, through real OpenSees, Dask and Zarr."""
 
 import dataclasses
+import subprocess
+import sys
 
 import numpy as np
 import pytest
+import xarray
 
 import fera
-from commands import example
+from commands import command, example, run
 
 
 def test_steel_frame(open_campaign):
@@ -111,3 +114,20 @@ def test_bridge_flutter(open_campaign):
     )
     assert grid["R_formula"].cuts.centre == pytest.approx(59.8 / (27.2 * 1.24), rel=1e-3)
     assert grid["f_torsional"].std / grid["f_torsional"].mean > 0.04  # stiffness and mass matter
+
+
+def test_building_frame_from_training_to_bands(tmp_path):
+    command("init", "building-frame", tmp_path)
+    for name, before, after in (("training", "= 100", "= 20"), ("campaign", "= 5000", "= 60")):
+        text = (tmp_path / f"{name}.toml").read_text()
+        (tmp_path / f"{name}.toml").write_text(text.replace(before, after).replace('= "iterated"', '= "shapes.npz"'))
+    run(tmp_path / "training.toml")
+    learning = subprocess.run([sys.executable, "learn.py"], cwd=tmp_path, capture_output=True, text=True, check=True)
+    assert "against reusing the nominal modes" in learning.stdout
+    (found,) = run(tmp_path / "campaign.toml", "--plot", tmp_path / "bands.png")
+    assert len(found["components"]) == 3
+    trials = xarray.open_zarr(tmp_path / "campaign.zarr")
+    assert sum(trials[name][0].size for name in ("density", "modulus", "width", "load")) == 488
+    assert (trials.receptance.dtype, trials.receptance.dims) == (complex, ("trial", "frequency"))
+    bands = found["responses"]["receptance"]["quantiles"]
+    assert bands["0.95"] == pytest.approx(np.quantile(abs(trials.receptance.values), 0.95, axis=0), rel=1e-9, abs=0)

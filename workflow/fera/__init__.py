@@ -7,6 +7,7 @@ from fera.errors import ClusterError, FeraError, InputError, ModelError, NotConv
 from fera.opensees_import import prepare_import as _prepare_opensees
 
 if TYPE_CHECKING:
+    from fera.caching import cached
     from fera.campaign import Campaign
     from fera.methods.design_point import FORM, SORM, DPRSSim, ImportanceSampling
     from fera.methods.fragility import Fragility
@@ -66,6 +67,7 @@ __all__ = [
     "TruncatedNormal",
     "Uniform",
     "Weibull",
+    "cached",
     "plot",
 ]
 
@@ -83,6 +85,7 @@ _HOMES = {
     "MonteCarlo": "methods.monte_carlo",
     "Result": "result",
     "SubsetSimulation": "methods.subset",
+    "cached": "caching",
     "plot": "reporting.plots",
 }
 

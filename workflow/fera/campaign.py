@@ -119,7 +119,9 @@ class Campaign:
                     session.close(done=result is not None)
             warnings = (*result.warnings, *session.ledger.version_warnings())
             responses = {
-                name: dataclasses.replace(response, coordinate=session.ledger.coordinates.get(name))
+                name: dataclasses.replace(
+                    response, coordinate=session.ledger.coordinates.get(name), magnitude=name in session.ledger.complex
+                )
                 for name, response in result.responses.items()
             }
             result = dataclasses.replace(result, new_trials=tracker.new, warnings=warnings, responses=responses)

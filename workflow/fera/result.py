@@ -32,6 +32,8 @@ class Response:
     """For a `Series`, its coordinate's name and values."""
     quantiles: Mapping[float, Array] | None = field(default=None, repr=False)
     """For a sampled array response, at 0.05, 0.16, 0.5, 0.84 and 0.95."""
+    magnitude: bool = False
+    """Whether the response is complex, and all this is of its magnitude."""
     cuts: Cuts | None = field(default=None, repr=False)
     """M-DRM only: moments of any order, Sobol indices, and densities with other numbers of moments."""
     density: MaxEntDensity | None = field(default=None, repr=False)
@@ -114,7 +116,7 @@ class Result:
 
 
 def _response_data(response: Response) -> dict[str, Any]:
-    data = {"mean": response.mean, "std": response.std}
+    data = {"mean": response.mean, "std": response.std} | ({"magnitude": True} if response.magnitude else {})
     if np.ndim(response.mean):
         data |= {"quantiles": response.quantiles, "coordinate": response.coordinate and dict([response.coordinate])}
     return data

@@ -8,26 +8,34 @@ import numpy as np
 from fera.reporting.style import COLOURS, tidy
 from fera.result import Result
 
+_MOST_PANELS = 4
+
 
 def draw_bands(figure: Any, results: Sequence[Result], name: str) -> None:
-    """Each result's mean, over the quantile bands of the one with the most trials."""
-    axes = figure.subplots()
+    """Each result's mean, over the quantile bands of the one with the most trials. The first rows get a panel each."""
     having = [result for result in results if name in result.responses]
     banded = max(having, key=lambda result: (result.responses[name].quantiles is not None, result.trials))
     response = banded.responses[name]
-    label, along = response.coordinate or ("index", np.arange(len(response.mean)))
-    for low, high, shade in ((0.05, 0.95, 0.2), (0.16, 0.84, 0.35)) if response.quantiles else ():
-        assert response.quantiles
-        span = f"{low:.0%} to {high:.0%} ({banded.method})"
-        axes.fill_between(
-            along, response.quantiles[low], response.quantiles[high], color=COLOURS[1], alpha=shade, lw=0, label=span
-        )
-    for result in having:
-        colour = COLOURS[results.index(result) % len(COLOURS)] if len(having) > 1 else "black"
-        axes.plot(along, result.responses[name].mean, color=colour, linewidth=0.8, label=f"mean ({result.method})")
-    axes.set(xlabel=label, ylabel=name)
-    axes.legend(frameon=False, ncols=4, loc="lower center", bbox_to_anchor=(0.5, 1))
-    tidy(axes)
+    label, along = response.coordinate or ("index", np.arange(response.mean.shape[-1]))
+    rows, quantiles = list(np.ndindex(response.mean.shape[:-1]))[:_MOST_PANELS], response.quantiles or {}
+    panels = figure.subplots(len(rows), 1, sharex=True, squeeze=False)[:, 0]
+    for row, axes in zip(rows, panels, strict=True):
+        for low, high, shade in ((0.05, 0.95, 0.2), (0.16, 0.84, 0.35)) if quantiles else ():
+            style = {
+                "color": COLOURS[1],
+                "alpha": shade,
+                "lw": 0,
+                "label": f"{low:.0%} to {high:.0%} ({banded.method})",
+            }
+            axes.fill_between(along, quantiles[low][row], quantiles[high][row], **style)
+        for result in having:
+            colour = COLOURS[results.index(result) % len(COLOURS)] if len(having) > 1 else "black"
+            axes.plot(along, result.responses[name].mean[row], color=colour, lw=0.8, label=f"mean ({result.method})")
+        shown = f"{name}{list(row) if row else ''}"
+        axes.set(**{"ylabel": f"|{shown}|", "yscale": "log"} if response.magnitude else {"ylabel": shown})
+        tidy(axes)
+    panels[-1].set(xlabel=label)
+    panels[0].legend(frameon=False, ncols=4, loc="lower center", bbox_to_anchor=(0.5, 1))
 
 
 def draw_fragility(figure: Any, results: Sequence[Result]) -> None:

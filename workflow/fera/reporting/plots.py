@@ -23,9 +23,7 @@ def plot(results: Result | Sequence[Result], response: str | None = None) -> Fig
     results = [results] if isinstance(results, Result) else list(results)
     found = [(name, own) for result in results for name, own in result.responses.items()]
     histories = [
-        name
-        for name, own in found
-        if np.ndim(own.mean) == 1 and (name == response or (not response and own.coordinate))
+        name for name, own in found if np.ndim(own.mean) and (name == response or (not response and own.coordinate))
     ]
     rows: list[Callable[[Any], None]] = []
     if any(own.curve for _, own in found) and not (response and histories):

@@ -25,7 +25,7 @@ def interval(bounds: Any) -> str:
 
 def figure(value: Any) -> str:
     """A response's statistic; for an array, its range."""
-    values = np.asarray(value, dtype=float)
+    values = np.asarray(abs(value) if np.iscomplexobj(value) else value, dtype=float)
     if np.isnan(values).all():
         return "-"
     return f"{values.min():.4g} to {values.max():.4g}" if values.ndim else f"{values:.5g}"

@@ -1,5 +1,8 @@
 """Help for users' structural models. The names in `__all__` are public. Nothing here knows of campaigns."""
 
+import importlib
+from typing import TYPE_CHECKING, Any
+
 from fera.structures.analysis import analyze_static, analyze_transient
 from fera.structures.flutter.derivatives import flat_plate, read_derivatives
 from fera.structures.flutter.solver import Deck, empirical_flutter_speed, flutter_speed
@@ -8,17 +11,33 @@ from fera.structures.records.reader import read_record
 from fera.structures.records.units import G
 from fera.structures.sensitivity import DirectDifferentiation
 
+if TYPE_CHECKING:
+    from fera.structures.linear.model import LinearModel
+    from fera.structures.linear.shapes import LearnedShapes, learn_shapes
+
 __all__ = [
     "Deck",
     "DirectDifferentiation",
     "G",
     "GroundMotion",
+    "LearnedShapes",
+    "LinearModel",
     "analyze_static",
     "analyze_transient",
     "empirical_flutter_speed",
     "flat_plate",
     "flutter_speed",
+    "learn_shapes",
     "read_derivatives",
     "read_record",
     "synthetic_motion",
 ]
+
+# Imported on first use, since they bring SciPy into a trial's process.
+_HOMES = {"LinearModel": "linear.model", "LearnedShapes": "linear.shapes", "learn_shapes": "linear.shapes"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'fera.structures' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"fera.structures.{_HOMES[name]}"), name)

@@ -61,6 +61,8 @@ class Ledger:
         self._scratch_users: dict[str, str] = {}
         self.shapes: Shapes = {name: column.shape for name, column in self._before.role("response").items()}
         """Of the responses. Empty until a trial has finished."""
+        self.complex = {name for name, column in self._before.role("response").items() if column.dtype.kind == "c"}
+        """The responses that are complex in the store. Methods get their magnitudes."""
         self.coordinates = {
             name: (coordinate, self._before.coordinates[coordinate])
             for name, column in self._before.columns.items()
@@ -90,7 +92,7 @@ class Ledger:
         status[~lacking] = store.columns["status"].take(rows[~lacking])
         lacking |= np.isin(status, self._retry) & (rows < self._before.rows)
         responses = {name: column.take(rows[~lacking]) for name, column in store.role("response").items()}
-        return Outcomes(tags[~lacking], status[~lacking], responses), lacking, rows[lacking]
+        return Outcomes(tags[~lacking], status[~lacking], self._real(responses)), lacking, rows[lacking]
 
     def record(self, work: Work, batch: Batch) -> tuple[Outcomes, dict[int, str]]:
         """Store a batch. Returns its outcomes, and the output of its unfinished trials."""
@@ -100,7 +102,10 @@ class Ledger:
         status = np.repeat([piece.status for piece in pieces], [len(piece.duration) for piece in pieces]).astype(
             np.int8
         )
-        responses = {name: np.full((len(work), *shape), np.nan) for name, shape in self.shapes.items()}
+        responses = {
+            name: np.full((len(work), *shape), np.nan, complex if name in self.complex else float)
+            for name, shape in self.shapes.items()
+        }
         outputs, start = dict[int, str](), 0
         for piece in pieces:
             stop = start + len(piece.duration)
@@ -118,7 +123,10 @@ class Ledger:
             self._shared.update(
                 zip(keys(work.points), range(self._store.rows - len(work), self._store.rows), strict=True)
             )
-        return Outcomes(work.tags, status, responses), outputs
+        return Outcomes(work.tags, status, self._real(responses)), outputs
+
+    def _real(self, responses: Mapping[str, Array]) -> dict[str, Array]:
+        return {name: abs(values) if name in self.complex else values for name, values in responses.items()}
 
     def _adopt(self, parts: Mapping[str, str]) -> dict[str, str]:
         found = self._store.snapshot()
@@ -141,10 +149,13 @@ class Ledger:
         }
         shapes, shared = {name: values.shape[1:] for name, values in responses.items()}, dict(along.values())
         consistent = all(_same_axis(values, shared[coordinate]) for coordinate, values in along.values())
+        complex_ones = {name for name, values in responses.items() if values.dtype.kind == "c"}
         if not self.shapes and consistent:
-            self._store.add_columns(shapes, "response", along)
-            self.shapes, self.coordinates = shapes, along
-        if consistent and shapes != self.shapes:
+            self._store.add_columns(shapes, "response", along, complex_ones)
+            self.shapes, self.coordinates, self.complex = shapes, along, complex_ones
+        if consistent and shapes == self.shapes and (odd := complex_ones ^ self.complex):
+            cause = f"The response {min(odd)!r} is complex in some trials and real in others. Return one kind always."
+        elif consistent and shapes != self.shapes:
             cause = (
                 f"This trial returned responses with the shapes {shapes}, but earlier ones returned {self.shapes}. "
                 "Return the same names and shapes every time; where an analysis stops short, raise fera.NotConverged."

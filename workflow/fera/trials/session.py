@@ -1,16 +1,18 @@
 """The runners of one analysis: the model's, and its gradient function's once a method asks for that."""
 
 import contextlib
+import dataclasses
 import hashlib
 import json
-from collections.abc import Callable, Collection
+import os
+from collections.abc import Callable, Collection, Mapping
 from typing import TYPE_CHECKING, Any
 
 from fera.arrays import Array, TrialStatus
 from fera.failure import Failure
 from fera.methods.seam import Estimate, Outcomes, Request, Trials
 from fera.model import Model
-from fera.trials.ledger import Ledger
+from fera.trials.ledger import Ledger, versions
 from fera.trials.packing import pack, pack_gradient
 from fera.trials.progress import Tracker
 from fera.trials.runner import Runner
@@ -37,6 +39,9 @@ class Session:
         self._model, self._store, self._tracker, self._retry, self._connect = model, store, tracker, retry, connect
         job, parts = pack(model)
         self.ledger = Ledger(store, job, parts, retry)
+        # Pickles do not outlast the libraries that made them.
+        self._cache = os.path.abspath(store.path / OWN / "cache" / _version(parts, versions()))
+        job = dataclasses.replace(job, cache=self._cache)
         self._runner = Runner(store, self.ledger, job, failure, tracker, connect, show)
         self._gradients: Runner | None = None
         self._closing = contextlib.ExitStack()
@@ -54,8 +59,8 @@ class Session:
         """Their calls go to a store within the store, one for each version of the gradient function."""
         if self._model.gradient and not self._gradients:
             job, parts = pack_gradient(self._model)
-            code = {part: digest.rpartition("/")[2] for part, digest in parts.items()}
-            version = hashlib.sha256(json.dumps([code, list(job.shapes)], sort_keys=True).encode()).hexdigest()[:12]
+            version = _version(parts, list(job.shapes))
+            job = dataclasses.replace(job, cache=f"{self._cache}-{version}")
             store = Writer(self._store.path / OWN / f"gradients-{version}")
             self._closing.callback(store.close)
             ledger = Ledger(store, job, parts, self._retry)
@@ -68,3 +73,9 @@ class Session:
             self._closing.close()
         finally:
             self._runner.close(done=done)
+
+
+def _version(parts: Mapping[str, str], more: Any) -> str:
+    """A short name for a fingerprint, blind to comments and layout."""
+    code = {part: digest.rpartition("/")[2] for part, digest in parts.items()}
+    return hashlib.sha256(json.dumps([code, more], sort_keys=True).encode()).hexdigest()[:12]

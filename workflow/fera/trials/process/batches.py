@@ -134,7 +134,9 @@ def _merge(pieces: list[Piece]) -> list[Piece]:
     runs: list[list[Piece]] = []
     previous = None
     for piece in pieces:
-        shapes = {name: v[0].tobytes() if ALONG in name else v.shape[1:] for name, v in piece.responses.items()}
+        shapes = {
+            name: v[0].tobytes() if ALONG in name else (v.shape[1:], v.dtype) for name, v in piece.responses.items()
+        }
         if shapes and shapes == previous:
             runs[-1].append(piece)
         else:

@@ -19,6 +19,7 @@ from multiprocessing.connection import Connection
 from typing import Any
 
 from fera.arrays import TrialStatus
+from fera.caching import share_through
 from fera.errors import NotConverged
 from fera.trials.process.file_watch import FileWatch
 from fera.trials.process.job import BadResponse, Job
@@ -63,7 +64,9 @@ def _attempt(action: Callable[[], Any]) -> tuple[TrialStatus, Any]:
 
 def _serve(inbox: Connection, outbox: Sender) -> None:
     job: Job = inbox.recv()
-    watch, leaks = FileWatch(job.folder), _Leaks(job.memory)
+    watch, leaks = FileWatch(job.folder, job.cache), _Leaks(job.memory)
+    if job.cache:
+        share_through(job.cache, watch.data_files)
     status, function = _attempt(lambda: load(job))
     outbox.send(None if status == TrialStatus.ok else function, urgent=True)
     while status == TrialStatus.ok:

@@ -25,10 +25,10 @@ _MEMORY = 10_000
 class FileWatch:
     """Installed for the life of the process."""
 
-    def __init__(self, folder: str) -> None:
-        self._folder, self._cwd = folder, os.getcwd()
+    def __init__(self, folder: str, cache: str | None) -> None:
+        self._folder, self._cache, self._cwd = folder, cache, os.getcwd()
         self._data: dict[str, str] = {}
-        self._reported: set[str] = set()
+        self._reported: dict[str, str] = {}
         self._outputs: set[str] = set()
         self.begin()
         sys.addaudithook(self._audit)
@@ -42,12 +42,19 @@ class FileWatch:
 
     def news(self) -> tuple[list[str], set[str]]:
         """The data files not reported before, as the model named them; and this trial's scratch files."""
-        fresh = [given for path, given in self._data.items() if path not in self._outputs and os.path.isfile(path)]
+        fresh = self._still_data(self._data)
         self._reported.update(self._data)
         self._data.clear()
         if len(self._outputs) > _MEMORY:
             self._outputs.clear()
         return fresh, self._read_back
+
+    def data_files(self) -> list[str]:
+        """All that have been read so far."""
+        return self._still_data(self._reported | self._data)
+
+    def _still_data(self, read: dict[str, str]) -> list[str]:
+        return [given for path, given in read.items() if path not in self._outputs and os.path.isfile(path)]
 
     def _audit(self, event: str, arguments: tuple[Any, ...]) -> None:
         if event == "open" and not isinstance(arguments[0], int):
@@ -73,6 +80,8 @@ class FileWatch:
             except ValueError:
                 return
         path = os.path.abspath(given)
+        if os.path.dirname(path) == self._cache:
+            return
         if path in self._written:
             self._read_back.add(path)
         elif path in self._reported or path in self._outputs or not is_users(path, self._folder):

@@ -52,6 +52,8 @@ class Job:
     scratch: bool
     derivatives: bool = False
     """Whether the function is the model's gradient function."""
+    cache: str | None = None
+    """The folder for what `fera.cached` functions return."""
 
 
 @dataclass(frozen=True)

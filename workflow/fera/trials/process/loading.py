@@ -105,10 +105,10 @@ def _coordinate(name: str, series: Series, shape: tuple[int, ...], job: Job, res
     if fault := _name_fault(series.name) or (taken and "is also the name of an input or a response. Rename one."):
         raise BadResponse(f"The coordinate {series.name!r} {fault}")
     along = _numbers(series.name, series.coordinate)
-    if along.ndim != 1 or along.shape != shape[job.vectorized :][-1:]:
+    if along.dtype != float or along.ndim != 1 or along.shape != shape[job.vectorized :][-1:]:
         raise BadResponse(
             f"The series {name!r} has the shape {shape}, and its coordinate {along.shape}. The coordinate needs one "
-            "value for each place along the last axis."
+            "real value for each place along the last axis."
         )
     return np.tile(along, (shape[0], 1)) if job.vectorized else along
 
@@ -118,12 +118,10 @@ _name_fault = functools.lru_cache(maxsize=2 * MAX_NAMES)(name_fault)
 
 def _numbers(name: str, value: Any) -> Array:
     try:
-        values = (
-            np.ma.filled(value.astype(float), np.nan) if type(value).__name__ == "MaskedArray" else np.asarray(value)
-        )
+        values = np.ma.filled(value * 1.0, np.nan) if type(value).__name__ == "MaskedArray" else np.asarray(value)
     except (ValueError, TypeError):
         values = np.empty(0)
-    if values.dtype.kind not in "biuf" or not values.size:
-        hint = "Is a `return` missing?" if value is None else 'Return real numbers or arrays of them: {"drift": 0.1}.'
+    if values.dtype.kind not in "biufc" or not values.size:
+        hint = "Is a `return` missing?" if value is None else 'Return numbers or arrays of them: {"drift": 0.1}.'
         raise BadResponse(f"The response {name!r} is {repr(value)[:80]}. {hint}")
-    return values.astype(float)
+    return values.astype(complex if values.dtype.kind == "c" else float)

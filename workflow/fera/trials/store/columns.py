@@ -68,7 +68,7 @@ class Column:
             "data_type": self.dtype.name,
             "chunk_grid": {"name": "regular", "configuration": {"chunk_shape": [self.shard_rows, *self.shape]}},
             "chunk_key_encoding": {"name": "default", "configuration": {"separator": "."}},
-            "fill_value": "NaN" if self.dtype.kind == "f" else 0,
+            "fill_value": {"f": "NaN", "c": ["NaN", "NaN"]}.get(self.dtype.kind, 0),
             "codecs": [{"name": "sharding_indexed", "configuration": sharding}],
             "dimension_names": self._dimensions,
             "attributes": self.attributes,

@@ -9,7 +9,7 @@ import json
 import os
 import threading
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -102,13 +102,20 @@ class Writer:
             self._changed = True
 
     def add_columns(
-        self, shapes: Mapping[str, tuple[int, ...]], role: str, along: Mapping[str, tuple[str, Array]] | None = None
+        self,
+        shapes: Mapping[str, tuple[int, ...]],
+        role: str,
+        along: Mapping[str, tuple[str, Array]] | None = None,
+        complex_ones: Collection[str] = (),
     ) -> None:
         """New variables, NaN in the rows so far. The first inputs bring the store's own variables with them.
 
         `along` gives some of them a named coordinate.
         """
-        new = {name: Column.plan(self.path / name, "float64", shape, role=role) for name, shape in shapes.items()}
+        new = {
+            name: Column.plan(self.path / name, "complex128" if name in complex_ones else "float64", shape, role=role)
+            for name, shape in shapes.items()
+        }
         coordinates = dict((along or {}).values())
         for name, (coordinate, _) in (along or {}).items():
             new[name].attributes["along"] = coordinate

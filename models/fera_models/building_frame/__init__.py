@@ -1,0 +1,1 @@
+"""An eight-storey frame in substructures, under harmonic loads: a stand-in."""

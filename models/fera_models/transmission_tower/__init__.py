@@ -1,0 +1,1 @@
+"""A lattice tower in three substructures, under harmonic loads: a stand-in."""

@@ -1,0 +1,69 @@
+"""`fera.cached`, and complex responses, through real workers."""
+
+import numpy as np
+import pytest
+
+import fera
+from commands import command, project, run
+from problems import standard
+
+MODEL = """
+import time
+import fera
+
+@fera.cached
+def slope(name):
+    with open("builds.log", "a") as log:
+        log.write("built\\n")
+    time.sleep(0.5)
+    return float(open(name).read())
+
+def model(x):
+    time.sleep(0.01)
+    return slope("slope.txt") * x
+"""
+
+
+def test_shared_work_is_done_once_a_campaign_and_never_goes_stale(tmp_path):
+    file = project(tmp_path, MODEL)
+    (tmp_path / "slope.txt").write_text("2")
+    (first,) = run(file, "--workers", 2)
+    (second,) = run(file, "--workers", 1, "--seed", 2)
+    assert (tmp_path / "builds.log").read_text() == "built\n"
+    assert [own["responses"]["y"]["std"] for own in (first, second)] == pytest.approx([2, 2], rel=0.2)
+    (tmp_path / "slope.txt").write_text("3")
+    assert "slope.txt" in command("run", file, code=2).stderr
+
+
+def test_a_store_that_takes_a_mended_model_does_not_keep_the_old_value(tmp_path):
+    file = project(tmp_path, MODEL)
+    (tmp_path / "slope.txt").write_text("nan")
+    command("run", file, "--workers", 1, "--dashboard", "off", code=1)
+    (tmp_path / "slope.txt").write_text("3")
+    assert run(file, "--workers", 1)[0]["responses"]["y"]["std"] == pytest.approx(3, rel=0.2)
+
+
+def test_a_cached_function_from_a_cell_is_told_apart_by_its_arguments(open_campaign):
+    total = fera.cached(lambda values: np.sum(values))
+    assert (total(np.arange(3)), total(np.arange(4)), total(2), total(2.5)) == (3, 6, 2, 2.5)
+    model = fera.Model(lambda x: total(np.arange(4)) + 0 * x[0], standard(1))
+    with open_campaign(model) as campaign:
+        total(np.arange(9))  # what it remembers is no part of the model
+        assert campaign.run(fera.MonteCarlo(samples=5)).responses["y"].mean == 6
+
+
+def test_a_complex_response_is_stored_whole_and_judged_by_its_magnitude(open_campaign):
+    def model(x):
+        return {
+            "z": complex(*x) if x[0] < 2 else x[0],
+            "h": fera.Series([1j * x[0], np.nan if x[1] > 2 else 1], f=[1, 2]),
+        }
+
+    with open_campaign(fera.Model(model, standard(2)), seed=1) as campaign:
+        result, again = (campaign.run(fera.MonteCarlo(samples=400), "z > 1") for _ in range(2))
+        x, z, status = (campaign.trials[name].values for name in ("x", "z", "status"))
+    assert z[status == 0] == pytest.approx(x[status == 0] @ [1, 1j])
+    assert np.array_equal(status, np.where(x[:, 1] > 2, 1, np.where(x[:, 0] >= 2, 2, 0)))
+    assert result.pf == again.pf == np.mean(np.hypot(*x.T) > 1)
+    assert result.responses["z"].magnitude
+    assert result.plot("h").axes[0].get_yscale() == "log"

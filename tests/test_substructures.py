@@ -1,0 +1,173 @@
+"""Craig-Bampton reduction and its solvers, against direct solves and OpenSees itself."""
+
+import pickle
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import fera
+from fera.structures import LinearModel
+from fera_models.building_frame import frame
+from fera_models.transmission_tower import tower
+from linear_models import chain, ops, random_properties
+
+pytestmark = pytest.mark.xdist_group("substructures")
+
+
+@pytest.fixture(scope="module")
+def building():
+    return frame.model()
+
+
+@pytest.mark.parametrize("solver", ["schur", "tridiagonal"])
+@pytest.mark.parametrize("shapes", ["iterated", "exact", "nominal"])
+def test_with_all_modes_the_reduced_solve_is_the_direct_one(building, solver, shapes):
+    properties, dofs, band = random_properties(building), building.dofs[::29], frame.BAND[::13]
+    reduced = building.reduce("all").at(properties, shapes=shapes).frf(band, dofs, dofs, solver=solver)
+    direct = building.at(properties).frf(band, dofs, dofs)
+    assert abs(reduced - direct).max() < 1e-10 * abs(direct).max()
+
+
+@pytest.mark.parametrize(("example", "sizes"), [(frame, (140, 160, 408, 84)), (tower, (175, 246, 1026, 48))])
+def test_the_examples_have_the_papers_sizes_and_opensees_frequencies(example, sizes):
+    model = example.model()
+    properties = random_properties(model)
+    example.build(**properties)
+    counts = len(ops.getNodeTags()), len(ops.getEleTags()), len(model.dofs), model.reduce(0).size
+    assert counts == sizes
+    assert model.at(properties).frequencies(12) == pytest.approx(np.sqrt(ops.eigen(12)) / (2 * np.pi), rel=1e-8)
+    found = model.reduce(cutoff=4 * model.at().frequencies(10)[-1]).compare(properties)
+    assert ((found.errors > -1e-9) & (found.errors < 0.01)).all()  # Rayleigh-Ritz errs on the stiff side
+    assert found.mac.diagonal().min() > 0.95
+
+
+def test_harmonic_and_time_responses_are_those_of_an_opensees_transient(building):
+    properties, loaded, watched, hertz, dt = random_properties(building), (104, 1), (81, 1), 12.0, 1 / 1920
+    time = dt * np.arange(5761)
+    force = 1e3 * np.sin(2 * np.pi * hertz * time) * np.sin(np.minimum(time / 0.9, 1) * np.pi / 2) ** 2
+    frame.build(**properties)
+    ops.timeSeries("Path", 1, "-dt", dt, "-values", *force.tolist(), "-useLast")
+    ops.pattern("Plain", 1, 1)
+    ops.load(loaded[0], 1.0, 0.0, 0.0)
+    ops.numberer("RCM")
+    ops.system("BandSPD")
+    ops.algorithm("Linear", "-factorOnce")
+    ops.integrator("Newmark", 0.5, 0.25)
+    ops.analysis("Transient")
+    stepped = np.array([0.0] + [ops.analyze(1, dt) + ops.nodeDisp(*watched) for _ in time[1:]])
+    last = slice(-1600, None)
+    steady = 2j * np.mean(stepped[last] * np.exp(-2j * np.pi * hertz * time[last]))
+    system = building.reduce(12).at(properties)
+    assert system.response(hertz, {loaded: 1e3}, [watched])[0] == pytest.approx(steady, rel=0.005)
+    history = system.history(4 * dt, {loaded: force[::4]}, [watched])[0]
+    assert abs(history - stepped[::4]).max() < 0.005 * abs(stepped).max()
+
+
+@pytest.mark.parametrize(("top", "modes"), [(10, 7), (25, 10)])
+def test_the_modes_that_an_error_of_a_thousandth_takes(building, top, modes):
+    band = np.linspace(0.1, top, 25)
+    exact = building.at().frf(band, building.dofs, solver="modal")
+    counts = {part.name: modes + 5 * (part.name == "storey 8") for part in building.parts}
+    errors = np.linalg.norm(building.reduce(counts).at().frf(band, building.dofs) - exact, axis=(0, 1))
+    assert np.sqrt(np.mean((errors / np.linalg.norm(exact, axis=(0, 1))) ** 2)) < 1e-3
+
+
+def test_a_tolerance_is_met_with_no_mode_to_spare_and_only_within_its_band(building):
+    band = {"frequencies": np.linspace(0.1, 25, 25), "dofs": frame.SWAYS}
+    reduction = building.reduce(tolerance=1e-3, **band)
+    fewer = building.reduce({name: count - 1 for name, count in reduction.modes.items()})
+    assert reduction.compare(**band).response_error <= 1e-3 < fewer.compare(**band).response_error
+    with pytest.raises(fera.InputError, match=r"26 Hz lies above 25 Hz.*wider band"):
+        reduction.at().frf(26, frame.FLOORS)
+    with pytest.raises(fera.InputError, match=r"left out. Keep more modes"):
+        building.reduce(1).at().frf(500, frame.FLOORS)
+    with pytest.raises(fera.InputError, match="loads' power"):
+        reduction.at().history(0.001, {(81, 1): np.sin(np.arange(300))})
+
+
+def test_one_iteration_repairs_the_nominal_shapes(building):
+    reduction, properties = pickle.loads(pickle.dumps(building.reduce(16))), random_properties(building)
+    exact, iterated, nominal = (
+        reduction.compare(properties, frequencies=frame.BAND, dofs=frame.SWAYS, shapes=shapes).response_error
+        for shapes in ("exact", "iterated", "nominal")
+    )
+    assert iterated < 2 * exact < nominal / 5
+
+
+def test_interface_modes_converge_and_statics_stay_exact(building):
+    properties, dofs = random_properties(building), [(104, 1), (104, 3), (41, 2), (81, 1)]
+    errors = []
+    for count in (8, 40, 80):
+        reduction = building.reduce(16, interface_modes=count, keep=[(81, 1)])
+        assert reduction.size == 8 * 16 + count + 1
+        errors.append(abs(reduction.compare(properties, count=6).errors).max())
+        static = reduction.at(properties).frf(0, dofs, dofs)
+        assert static == pytest.approx(building.at(properties).frf(0, dofs, dofs), rel=1e-7, abs=0)
+    assert errors[0] > errors[1] > errors[2]
+    assert errors[1] < 1e-3
+
+
+@given(
+    st.lists(st.integers(1, 6), min_size=1, max_size=4),
+    st.sampled_from(["none", "rayleigh", "dashpots"]),
+    st.booleans(),
+    st.integers(0, 999),
+)
+def test_any_chain_is_solved_exactly(lengths, damping, massless, seed):
+    substructures, (stiffness, dashpots, mass) = chain(lengths, seed, massless, damped=damping == "dashpots")
+    rayleigh = (0.1, 0.01) if damping == "rayleigh" else None
+    model, band = LinearModel.from_matrices(substructures, rayleigh=rayleigh), np.linspace(0, 0.5, 40)
+    viscous = dashpots + (0.1 * mass + 0.01 * stiffness) * bool(rayleigh)
+    omega = 2 * np.pi * band[:, None, None]
+    exact = np.moveaxis(np.linalg.inv(stiffness + 1j * omega * viscous - omega**2 * mass), 0, -1)
+    dofs, reduced = range(len(mass)), model.reduce("all").at()
+    routes = [(model.at(), "direct"), (reduced, "schur"), (model.at(), "modal"), (reduced, "tridiagonal")]
+    for system, solver in routes[: 2 if damping == "dashpots" else 4]:
+        assert abs(system.frf(band, dofs, dofs, solver=solver) - exact).max() < 1e-8 * abs(exact).max()
+
+
+@pytest.mark.parametrize("solver", ["schur", "tridiagonal"])
+def test_an_undamped_solve_at_a_substructures_own_frequency(solver):
+    model = LinearModel.from_matrices(chain([2, 2], 0)[0])
+    own = model.reduce(0).limit[0]
+    found = model.reduce("all").at().frf([own, 0.1], [0], solver=solver)
+    assert found == pytest.approx(model.at().frf([own, 0.1], [0]), rel=1e-9, abs=1e-12)
+
+
+def test_an_undamped_history_does_not_wrap_around():
+    system = LinearModel.from_matrices({"spring": {"stiffness": [[4.0]], "mass": [[1.0]]}}).reduce("all").at()
+    time = 0.01 * np.arange(2000)
+    exact = (np.sin(time) - np.sin(2 * time) / 2) / 3
+    assert system.history(0.01, {0: np.sin(time)})[0] == pytest.approx(exact, abs=1e-4)
+
+
+def test_scaled_substructures_are_reduced_once_and_exactly():
+    substructures, _ = chain([5, 6, 5], 1)
+    model = LinearModel.from_matrices(substructures).scaled_by({"E": ["part 0", "part 2"]}, {"rho": "part 2"})
+    for name, kind, factor in (("part 0", "stiffness", 1.7), ("part 2", "stiffness", 1.7), ("part 2", "mass", 0.6)):
+        substructures[name][kind] = factor * substructures[name][kind]
+    reduction, afresh = model.reduce(2), LinearModel.from_matrices(substructures).reduce(2)
+    assert not any(map(reduction.varies, range(3)))
+    assert reduction.at({"E": 1.7, "rho": 0.6}).frequencies(5) == pytest.approx(afresh.at().frequencies(5), rel=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("mistake", "words"),
+    [
+        (lambda m: m.reduce(), "one of: modes"),
+        (lambda m: m.reduce(tolerance=1e-3), "together with frequencies"),
+        (lambda m: m.reduce({"storey 1": 3}), "no count for the substructure 'storey 2'"),
+        (lambda m: m.reduce(tolerance=1e-9, frequencies=[5.0], interface_modes=5), "Raise interface_modes"),
+        (lambda m: m.at({"widht": 1}), "Did you mean 'width'"),
+        (lambda m: m.at({"width": [0.3] * 5}), r"must be \(160,\)"),
+        (lambda m: m.at({"width": -0.3}), "above zero"),
+        (lambda m: m.at().frf(1, [(1, 1)]), "node 1, dof 1 is fixed"),
+        (lambda m: m.at().frf(1, (81, 1)), "a list of free ones"),
+        (lambda m: m.at().response([1, 2, 3], {(81, 1): [1, 2]}), "2 amplitudes for 3 frequencies"),
+    ],
+)
+def test_mistakes_are_named(building, mistake, words):
+    with pytest.raises(fera.InputError, match=words):
+        mistake(building)

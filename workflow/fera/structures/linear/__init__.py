@@ -1,0 +1,1 @@
+"""Linear dynamics by substructures (Chatterjee, Adhikari and Friswell)."""

@@ -1,0 +1,1 @@
+"""Cheap stand-ins for dear functions."""
