@@ -41,6 +41,12 @@ class PlainTrials:
     def gradients(self):
         return self.gradient
 
+    def coordinate(self, response):
+        return getattr(self.function, "coordinate", None)
+
+    def condensed(self, misfit):
+        return PlainTrials(lambda points: misfit(self.function(points), True))
+
     @property
     def points(self):
         return np.vstack([request.points for request in self.requests])

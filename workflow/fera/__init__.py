@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from fera.methods.mdrm import MDRM
     from fera.methods.monte_carlo import MonteCarlo
     from fera.methods.subset import SubsetSimulation
+    from fera.methods.updating import BUS
     from fera.model import Model
     from fera.probability.distributions import (
         Beta,
@@ -36,6 +37,7 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = [
+    "BUS",
     "FORM",
     "MDRM",
     "SORM",
@@ -73,6 +75,7 @@ __all__ = [
 
 # Imported on first use, so that `fera --help` is instant and a trial's process stays small.
 _HOMES = {
+    "BUS": "methods.updating",
     "Campaign": "campaign",
     "ClusterProfile": "trials.clusters.profile",
     **dict.fromkeys(("FORM", "SORM", "DPRSSim", "ImportanceSampling"), "methods.design_point"),

@@ -5,7 +5,7 @@ import dataclasses
 import datetime
 import os
 import weakref
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
@@ -17,7 +17,7 @@ from fera.methods.analysis import analyse
 from fera.methods.seam import Estimate, Method, Problem
 from fera.model import Model
 from fera.reporting.console import ProgressLine
-from fera.result import Result, plain
+from fera.result import Response, Result, plain
 from fera.trials import ledger
 from fera.trials.clusters.start import Site, connect
 from fera.trials.packing import pack
@@ -32,6 +32,7 @@ if TYPE_CHECKING:
 
     from fera.trials.clusters.connection import Connection
 
+_STORED_NUMBERS = 200_000
 _FAULTS = (TrialStatus.error, TrialStatus.crashed, TrialStatus.timed_out)
 
 
@@ -102,9 +103,7 @@ class Campaign:
         """
         if isinstance(method, type) or not isinstance(method, Method):
             raise InputError(f"method must be one such as fera.MonteCarlo(samples=1000), not {checks.brief(method)}.")
-        problem = Problem(
-            self.model.inputs, None if failure is None else parse_failure(failure), self.seed, tuple(self.model.options)
-        )
+        problem = pose(self.model, failure, self.seed)
         method.validate(problem)
         retried = _statuses(retry)
         self._line.begin()
@@ -118,13 +117,13 @@ class Campaign:
                 with contextlib.closing(self._line):
                     session.close(done=result is not None)
             warnings = (*result.warnings, *session.ledger.version_warnings())
-            responses = {
-                name: dataclasses.replace(
-                    response, coordinate=session.ledger.coordinates.get(name), magnitude=name in session.ledger.complex
-                )
-                for name, response in result.responses.items()
-            }
-            result = dataclasses.replace(result, new_trials=tracker.new, warnings=warnings, responses=responses)
+            result = dataclasses.replace(
+                result,
+                new_trials=tracker.new,
+                warnings=warnings,
+                responses=_as_stored(result.responses, session.ledger),
+                prior_responses=result.prior_responses and _as_stored(result.prior_responses, session.ledger),
+            )
             writer.add_result(self._record(method, result, session.ledger.fingerprint))
         return result
 
@@ -167,7 +166,21 @@ class Campaign:
             "fingerprint": fingerprint,
             "versions": ledger.versions(),
         }
-        return {"result": result.to_dict(), "curves": plain(curves), "provenance": plain(provenance)}
+        record = {"result": result.to_dict(), "curves": plain(curves), "provenance": plain(provenance)}
+        return record | ({"samples": plain(result.posterior.thinned(_STORED_NUMBERS))} if result.posterior else {})
+
+
+def pose(model: Model, failure: str | None, seed: int) -> Problem:
+    """What a method is told of a campaign."""
+    condition = None if failure is None else parse_failure(failure)
+    return Problem(model.inputs, condition, seed, tuple(model.options), str(model.folder))
+
+
+def _as_stored(responses: Mapping[str, Response], known: ledger.Ledger) -> dict[str, Response]:
+    return {
+        name: dataclasses.replace(own, coordinate=known.coordinates.get(name), magnitude=name in known.complex)
+        for name, own in responses.items()
+    }
 
 
 def _statuses(retry: Any) -> tuple[TrialStatus, ...]:

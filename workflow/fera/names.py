@@ -3,7 +3,20 @@
 import re
 from typing import Any
 
-RESERVED = ("trial", "status", "duration", "fera", "trial_source", "trial_group", "trial_retry_of", "trial_options")
+ALONG = "@"
+"""A series' coordinate travels beside it as the response "NAME@COORDINATE"."""
+MISFIT = "trial_misfit"
+RESERVED = (
+    "trial",
+    "status",
+    "duration",
+    "fera",
+    "trial_source",
+    "trial_group",
+    "trial_retry_of",
+    "trial_options",
+    MISFIT,
+)
 MAX_NAMES = 900
 
 

@@ -13,6 +13,7 @@ from fera.reducers.curves import Curve
 from fera.reducers.cuts import Cuts
 from fera.reducers.fragility import FragilityCurve
 from fera.reducers.maxent import MaxEntDensity
+from fera.reducers.posterior import Posterior
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -82,7 +83,9 @@ class Result:
     """Nearest first."""
     fragility: FragilityCurve | None = None
     log_evidence: float | None = None
-    posterior: Mapping[str, Any] | None = None
+    posterior: Posterior | None = None
+    prior_responses: Mapping[str, Response] | None = None
+    """After updating, `responses` and `pf` are the posterior's. These are the responses before."""
     details: Mapping[str, Any] = field(default_factory=dict, repr=False)
     """Plain data that belongs to one method, such as the levels of a subset simulation."""
 
@@ -100,10 +103,14 @@ class Result:
         """The result as strict JSON data, as `fera run --json` prints it."""
         keys = (
             "method status failure pf interval cov beta trials new_trials warnings unfinished pf_if_unfinished_safe "
-            "responses components design_points fragility log_evidence posterior details"
+            "responses components design_points fragility prior_responses log_evidence posterior details"
         )
         data = {key: getattr(self, key) for key in keys.split()}
-        data["responses"] = {name: _response_data(response) for name, response in self.responses.items()}
+        for key in ("responses", "prior_responses"):
+            data[key] = data[key] and {name: _response_data(response) for name, response in data[key].items()}
+        data["posterior"] = self.posterior and {
+            k: getattr(self.posterior, k) for k in ("mean", "std", "effective_samples")
+        }
         data["fragility"] = self.fragility and _fragility_data(self.fragility, self.details["levels"])
         data["design_points"] = [vars(point) for point in self.design_points] or None
         return plain(data)

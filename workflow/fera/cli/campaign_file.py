@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from fera import checks
+from fera.campaign import pose
 from fera.checks import blaming
 from fera.errors import InputError
 from fera.failure import parse_failure
@@ -17,6 +18,7 @@ from fera.methods.mdrm import MDRM
 from fera.methods.monte_carlo import MonteCarlo
 from fera.methods.seam import Method, Problem
 from fera.methods.subset import SubsetSimulation
+from fera.methods.updating import BUS
 from fera.model import Model
 from fera.probability.distributions import BY_NAME, Distribution
 from fera.probability.from_scipy import FromScipy
@@ -26,7 +28,7 @@ from fera.trials.packing import pack, pack_gradient
 
 METHODS: dict[str, type[Method]] = {
     method.name: method
-    for method in (MDRM, MonteCarlo, SubsetSimulation, FORM, SORM, ImportanceSampling, DPRSSim, Fragility)
+    for method in (MDRM, MonteCarlo, SubsetSimulation, FORM, SORM, ImportanceSampling, DPRSSim, Fragility, BUS)
 }
 _TOP_KEYS = ("seed", "failure", "model", "inputs", "correlation", "analysis")
 _MODEL_KEYS = [key for key in inspect.signature(Model).parameters if key not in ("inputs", "folder")]
@@ -175,6 +177,6 @@ def _analysis(entry: Mapping[str, Any], failure: str | None, model: Model, seed:
     if "method" not in options:
         raise InputError(f"the key 'method' is missing. Add one of: {', '.join(METHODS)}.")
     method = checks.build(METHODS[checks.choice("method", options.pop("method"), METHODS)], options)
-    problem = Problem(model.inputs, None if failure is None else parse_failure(failure), seed, tuple(model.options))
+    problem = pose(model, failure, seed)
     method.validate(problem)
     return Analysis(method, problem)

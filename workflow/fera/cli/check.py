@@ -8,13 +8,14 @@ from fera.arrays import TrialStatus
 from fera.checks import blaming
 from fera.cli.campaign_file import CampaignFile, read_campaign
 from fera.errors import FeraError, ModelError
+from fera.names import ALONG
 from fera.probability.inputs import centre
 from fera.reporting import words
 from fera.reporting.tables import grid, show
 from fera.trials.clusters.start import Site
 from fera.trials.packing import pack
 from fera.trials.probe import probe_cluster, probe_here
-from fera.trials.process.job import ALONG, Batch, Piece
+from fera.trials.process.job import Batch, Piece
 
 _OVERHEAD = 5e-5
 """Seconds that a trial costs beyond the model's own."""

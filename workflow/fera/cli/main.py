@@ -55,7 +55,8 @@ def run(
     cluster: Profile = None,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Use a running Dask scheduler.")] = None,
     retry: Annotated[bool, typer.Option("--retry", help="Run stored errors, crashes and timeouts again.")] = False,
-    plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw the density and exceedance curves.")] = None,
+    plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw what the results have to show.")] = None,
+    posterior: Annotated[Path | None, typer.Option(metavar="FILE.nc", help="Save the posterior, for ArviZ.")] = None,
     dashboard: Annotated[str, typer.Option(metavar="[HOST:]PORT|off", help="Where to serve it.")] = "8787",
     as_json: Json = False,
 ) -> None:
@@ -66,7 +67,9 @@ def run(
     from fera.cli.run import run_campaign
 
     site = {"workers": workers, "cluster": cluster, "client": scheduler, "dashboard": dashboard != "off" and dashboard}
-    raise typer.Exit(run_campaign(campaign, store, seed, site, retry=retry, plot=plot, as_json=as_json))
+    raise typer.Exit(
+        run_campaign(campaign, store, seed, site, retry=retry, plot=plot, posterior=posterior, as_json=as_json)
+    )
 
 
 @app.command()

@@ -22,12 +22,15 @@ def run_campaign(
     *,
     retry: bool,
     plot: Path | None,
+    posterior: Path | None,
     as_json: bool,
 ) -> int:
     """Run every analysis, and show whatever results there are even if one goes wrong. Returns the exit code."""
     file = read_campaign(path, seed)
     if plot and (plot.suffix.lower() not in _PICTURES or not plot.absolute().parent.is_dir()):
         raise InputError(f"--plot {plot} must be in a folder that exists, and end in {', '.join(_PICTURES)}.")
+    if posterior and not (posterior.absolute().parent.is_dir() and any(a.method.name == "bus" for a in file.analyses)):
+        raise InputError(f"--posterior {posterior} must be in a folder that exists, and needs a bus analysis.")
     store = store or file.default_store
     results: list[Result] = []
     stop: FeraError | None = None
@@ -54,6 +57,11 @@ def run_campaign(
     if plot:
         _draw(results, plot)
         print(f"Plot:  {plot}", file=sys.stderr if as_json else sys.stdout)
+    if posterior and (updated := [result.posterior for result in results if result.posterior]):
+        try:
+            updated[-1].save(posterior)
+        except OSError as error:
+            raise FeraError(f"No posterior was written to {posterior}: {error}") from None
     return int(any(result.status == "failed" for result in results))
 
 

@@ -32,6 +32,9 @@ def show_status(store: Path, found: dict[str, Any]) -> None:
         command = f"fera rerun CAMPAIGN.toml {found['unfinished'][0]['trial']} --store {shlex.quote(str(store))}"
         lines.append(f"\nTo debug one:  {command}\nTo run errors, crashes and timeouts again:  fera run ... --retry")
     print(words.printable("\n".join(lines)))
+    for name, inner in found["within"].items():
+        print()
+        show_status(store / name, inner)
 
     latest = {
         repr((a["method"], a["failure"], a["provenance"]["seed"], a["provenance"]["options"])): a

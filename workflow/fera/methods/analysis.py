@@ -6,6 +6,7 @@ import numpy as np
 
 from fera.arrays import Array, TrialStatus, count_statuses
 from fera.methods.seam import Estimate, Method, Outcomes, Problem, Request, Trials
+from fera.reducers.likelihood import Misfit
 from fera.result import Result
 
 
@@ -30,6 +31,12 @@ class _Tally:
         gradients = self._trials.gradients()
         return gradients and _Tally(gradients, self.counts)
 
+    def coordinate(self, response: str) -> tuple[str, Array] | None:
+        return self._trials.coordinate(response)
+
+    def condensed(self, misfit: Misfit) -> Trials:
+        return _Tally(self._trials.condensed(misfit), self.counts)
+
 
 def analyse(method: Method, problem: Problem, trials: Trials) -> Result:
     """The method's result, with its counts of trials and what unfinished ones mean for it."""
@@ -49,7 +56,9 @@ def _with_unfinished(result: Result) -> Result:
     kinds = ", ".join(f"{count:,} {kind.replace('_', ' ')}" for kind, count in result.unfinished.items() if count)
     warnings = [f"{sum(result.unfinished.values()):,} of {result.trials:,} trials did not finish ({kinds})."]
     status, safe = result.status, result.pf_if_unfinished_safe
-    if safe is not None and result.interval:
+    if result.method == "bus":
+        warnings[0] += " They have zero likelihood."
+    elif safe is not None and result.interval:
         warnings[0] += f" They count as failures in pf; if they are safe, pf is {safe:.3g}."
     elif safe is not None:
         warnings[0] += " This method steps around them, so pf leaves out any collapse that they stand for."

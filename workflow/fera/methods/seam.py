@@ -10,6 +10,7 @@ import numpy as np
 from fera.arrays import Array, TrialStatus
 from fera.failure import Failure
 from fera.probability.inputs import Inputs
+from fera.reducers.likelihood import Misfit
 from fera.result import Result
 
 SHARED = 0
@@ -79,6 +80,12 @@ class Trials(Protocol):
         shape (*response, 2, variables): the derivatives, and a 1 for each that was given.
         """
 
+    def coordinate(self, response: str) -> tuple[str, Array] | None:
+        """The name and values of a series' coordinate, once a trial has finished."""
+
+    def condensed(self, misfit: Misfit) -> "Trials":
+        """Trials of the same model whose arrays are reduced to `misfit` where they are made, and never stored."""
+
 
 @dataclass(frozen=True)
 class Problem:
@@ -89,6 +96,8 @@ class Problem:
     seed: int
     options: tuple[str, ...] = ()
     """The names of the model's options."""
+    folder: str = "."
+    """What the paths in a method's options start from."""
 
 
 @runtime_checkable

@@ -25,7 +25,7 @@ class Error:
 
 
 def product_error(passed: Sequence[Array], parents: Sequence[Array]) -> Error:
-    """`passed[j]` marks level j's samples that passed; `parents[j]` gives each one's row in level j - 1."""
+    """`passed[j]` marks or weighs level j's samples that passed; `parents[j]` gives their rows in level j - 1."""
     samples = len(passed[0])
     terms = [mask / mask.sum() - 1 / samples for mask in passed]
 

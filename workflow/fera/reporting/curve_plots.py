@@ -35,7 +35,11 @@ def draw_curves(figure: Any, results: Sequence[Result], response: str | None) ->
             values = np.linspace(found.density.ppf(1e-4), found.density.isf(1e-4), 300)
             left.plot(values, found.density.pdf(values), "--", zorder=3, **style)
         else:
-            left.stairs(*_histogram(found.curve, result.trials), linewidth=1.3, **style)
+            left.stairs(
+                *_histogram(found.curve, min(result.trials, 2000) if result.posterior else result.trials),
+                linewidth=1.3,
+                **style,
+            )
         tail = found.curve.above if upper else found.curve.below
         shown = (tail > floor / 2) & (tail < 1 - 1e-4)
         right.plot(found.curve.values[shown], tail[shown], "--" if found.density else "-", **style)

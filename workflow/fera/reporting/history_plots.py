@@ -5,37 +5,44 @@ from typing import Any
 
 import numpy as np
 
+from fera.arrays import Array
 from fera.reporting.style import COLOURS, tidy
-from fera.result import Result
+from fera.result import Response, Result
 
 _MOST_PANELS = 4
 
 
 def draw_bands(figure: Any, results: Sequence[Result], name: str) -> None:
-    """Each result's mean, over the quantile bands of the one with the most trials. The first rows get a panel each."""
+    """Each result's mean, over the quantile bands of the one with the most trials."""
     having = [result for result in results if name in result.responses]
     banded = max(having, key=lambda result: (result.responses[name].quantiles is not None, result.trials))
-    response = banded.responses[name]
-    label, along = response.coordinate or ("index", np.arange(response.mean.shape[-1]))
-    rows, quantiles = list(np.ndindex(response.mean.shape[:-1]))[:_MOST_PANELS], response.quantiles or {}
-    panels = figure.subplots(len(rows), 1, sharex=True, squeeze=False)[:, 0]
-    for row, axes in zip(rows, panels, strict=True):
-        for low, high, shade in ((0.05, 0.95, 0.2), (0.16, 0.84, 0.35)) if quantiles else ():
-            style = {
-                "color": COLOURS[1],
-                "alpha": shade,
-                "lw": 0,
-                "label": f"{low:.0%} to {high:.0%} ({banded.method})",
-            }
-            axes.fill_between(along, quantiles[low][row], quantiles[high][row], **style)
+    for row, axes, along in band_panels(figure, banded.responses[name], name):
+        for low, shade in ((0.05, 0.2), (0.16, 0.35)):
+            fill_band(axes, along, banded.responses[name], row, low, color=COLOURS[1], alpha=shade, label=banded.method)
         for result in having:
             colour = COLOURS[results.index(result) % len(COLOURS)] if len(having) > 1 else "black"
             axes.plot(along, result.responses[name].mean[row], color=colour, lw=0.8, label=f"mean ({result.method})")
+    figure.axes[0].legend(frameon=False, ncols=4, loc="lower center", bbox_to_anchor=(0.5, 1))
+
+
+def band_panels(figure: Any, response: Response, name: str) -> list[tuple[tuple[int, ...], Any, Array]]:
+    """Labelled axes for each of a response's first rows, with the row's index and the coordinate."""
+    label, along = response.coordinate or ("index", np.arange(response.mean.shape[-1]))
+    rows = list(np.ndindex(response.mean.shape[:-1]))[:_MOST_PANELS]
+    panels = figure.subplots(len(rows), 1, sharex=True, squeeze=False)[:, 0]
+    for row, axes in zip(rows, panels, strict=True):
         shown = f"{name}{list(row) if row else ''}"
         axes.set(**{"ylabel": f"|{shown}|", "yscale": "log"} if response.magnitude else {"ylabel": shown})
         tidy(axes)
     panels[-1].set(xlabel=label)
-    panels[0].legend(frameon=False, ncols=4, loc="lower center", bbox_to_anchor=(0.5, 1))
+    return [(row, axes, along) for row, axes in zip(rows, panels, strict=True)]
+
+
+def fill_band(axes: Any, along: Array, response: Response, row: Any, low: float, label: str, **style: Any) -> None:
+    """Between the quantiles `low` and 1 - `low`, if the response has them."""
+    if response.quantiles:
+        edges = (response.quantiles[share][row] for share in (low, round(1 - low, 2)))
+        axes.fill_between(along, *edges, linewidth=0, label=f"{low:.0%} to {1 - low:.0%} ({label})", **style)
 
 
 def draw_fragility(figure: Any, results: Sequence[Result]) -> None:

@@ -1,12 +1,15 @@
 """Results side by side, for the terminal."""
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Callable, Sequence
 
+import numpy as np
 from rich import box
 from rich.console import Console, Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
+from fera.reducers.posterior import Posterior
 from fera.reporting import words
 from fera.result import Result
 
@@ -48,6 +51,7 @@ def side_by_side(results: Sequence[Result]) -> RenderableType:
     for key in ("median", "dispersion") if any(r.fragility for r in results) else ():
         cells = [r.fragility and (getattr(r.fragility, key), *getattr(r.fragility, f"{key}_interval")) for r in results]
         rows.append([f"fragility {key} (95%)", *("{:.3g} ({:.3g} to {:.3g})".format(*c) if c else "-" for c in cells)])
+    rows += _posterior_rows(results)
     unfinished = [sum(r.unfinished.values()) for r in results]
     if failures and any(unfinished):
         rows.append(["pf if unfinished are safe", *(words.probability(r.pf_if_unfinished_safe) for r in results)])
@@ -73,3 +77,19 @@ def side_by_side(results: Sequence[Result]) -> RenderableType:
     heading = [Text(f"\nFailure: {words.printable(failures[0])}\n", "bold")] if len(failures) == 1 else [Text("")]
     table = grid(["", *(r.method for r in results)], rows)
     return Group(*heading, table, *(Text(f"\n{words.printable(note)}") for note in notes))
+
+
+def _posterior_rows(results: Sequence[Result]) -> list[list[str | Text]]:
+    if not (updated := next((r.posterior for r in results if r.posterior), None)):
+        return []
+
+    def row(title: str, cell: Callable[[Result, Posterior], str]) -> list[str | Text]:
+        return [title, *(cell(r, r.posterior) if r.posterior else "-" for r in results)]
+
+    rows = [
+        row("log-evidence", lambda r, _: f"{r.log_evidence:.2f} ± {r.details['log_evidence_std']:.2f}"),
+        row("effective samples", lambda _, own: f"{min(map(np.min, own.effective_samples.values())):,.0f}"),
+    ]
+    for name, statistic in itertools.product(list(updated.samples)[:_MOST_RESPONSES], ("mean", "std")):
+        rows.append(row(f"{name} posterior {statistic}", lambda _, own: words.figure(getattr(own, statistic)[name])))  # noqa: B023
+    return rows

@@ -7,6 +7,7 @@ from fera.structures.analysis import analyze_static, analyze_transient
 from fera.structures.flutter.derivatives import flat_plate, read_derivatives
 from fera.structures.flutter.solver import Deck, empirical_flutter_speed, flutter_speed
 from fera.structures.ground_motion import GroundMotion, synthetic_motion
+from fera.structures.linear.devices import Device, sliding_bearing
 from fera.structures.records.reader import read_record
 from fera.structures.records.units import G
 from fera.structures.sensitivity import DirectDifferentiation
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Deck",
+    "Device",
     "DirectDifferentiation",
     "G",
     "GroundMotion",
@@ -30,6 +32,7 @@ __all__ = [
     "learn_shapes",
     "read_derivatives",
     "read_record",
+    "sliding_bearing",
     "synthetic_motion",
 ]
 

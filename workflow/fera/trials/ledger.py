@@ -12,9 +12,10 @@ import numpy as np
 from fera.arrays import Array, TrialStatus
 from fera.errors import ModelError
 from fera.methods.seam import SHARED, Outcomes
+from fera.names import ALONG
 from fera.trials.identity import fingerprint
 from fera.trials.identity.files import same
-from fera.trials.process.job import ALONG, Batch, Job, Piece, Shapes, Work, split_points
+from fera.trials.process.job import Batch, Job, Piece, Shapes, Work, split_points
 from fera.trials.store.index import Index, keys
 from fera.trials.store.writer import Rows, Writer
 

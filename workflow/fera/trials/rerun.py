@@ -9,8 +9,8 @@ import numpy as np
 from fera import checks
 from fera.errors import InputError
 from fera.model import Model
+from fera.names import ALONG
 from fera.trials.packing import pack
-from fera.trials.process.job import ALONG
 from fera.trials.process.loading import arguments, call, load
 from fera.trials.store.snapshot import read_snapshot
 

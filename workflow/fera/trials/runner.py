@@ -5,7 +5,7 @@ import queue
 import threading
 import time
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 
@@ -55,6 +55,8 @@ class Runner:
         self._first_outputs: dict[TrialStatus, str] = {}
         self._workers = 0
         self._waiting: str | None = None
+        self.beside: list[Runner] = []
+        """Those that this one tends the cluster for, and reports for."""
         self._check_failure()
         self._closing = threading.Event()
         self._threads = [self._repeat(store.commit, _COMMIT_EVERY), self._repeat(self._look, _LOOK_EVERY)]
@@ -89,6 +91,12 @@ class Runner:
 
     def gradients(self) -> None:
         """A single job has none: see `Session`."""
+
+    def coordinate(self, response: str) -> tuple[str, Array] | None:
+        return self._ledger.coordinates.get(response)
+
+    def condensed(self, misfit: object) -> NoReturn:
+        raise NotImplementedError("only a session starts further jobs")
 
     def close(self, *, done: bool) -> None:
         """Stop the work, and commit every trial that has come back."""
@@ -147,9 +155,12 @@ class Runner:
             self._failure.margins({name: np.empty((0, *shape)) for name, shape in self._ledger.shapes.items()})
 
     def _look(self) -> None:
-        if self._connection and self._dispatcher:
-            self._workers, self._waiting = self._connection.tend(self._dispatcher.useful_slots)
-            self._dispatcher.resize(self._workers)
+        working = [(own._connection, own._dispatcher) for own in (self, *self.beside) if own._dispatcher]
+        if self._show and working and (connection := working[0][0]):
+            self._connection = connection
+            self._workers, self._waiting = connection.tend(sum(dispatcher.useful_slots for _, dispatcher in working))
+            for _, dispatcher in working:
+                dispatcher.resize(self._workers)
         self._publish(done=False)
 
     def _publish(self, *, done: bool) -> None:

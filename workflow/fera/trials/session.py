@@ -1,10 +1,11 @@
-"""The runners of one analysis: the model's, and its gradient function's once a method asks for that."""
+"""The runners of one analysis: the model's, and those of any further job that a method asks for."""
 
 import contextlib
 import dataclasses
 import hashlib
 import json
 import os
+import pickle
 from collections.abc import Callable, Collection, Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -12,8 +13,10 @@ from fera.arrays import Array, TrialStatus
 from fera.failure import Failure
 from fera.methods.seam import Estimate, Outcomes, Request, Trials
 from fera.model import Model
+from fera.reducers.likelihood import Misfit
 from fera.trials.ledger import Ledger, versions
 from fera.trials.packing import pack, pack_gradient
+from fera.trials.process.job import Job
 from fera.trials.progress import Tracker
 from fera.trials.runner import Runner
 from fera.trials.store.snapshot import OWN
@@ -41,7 +44,7 @@ class Session:
         self.ledger = Ledger(store, job, parts, retry)
         # Pickles do not outlast the libraries that made them.
         self._cache = os.path.abspath(store.path / OWN / "cache" / _version(parts, versions()))
-        job = dataclasses.replace(job, cache=self._cache)
+        self._job = job = dataclasses.replace(job, cache=self._cache)
         self._runner = Runner(store, self.ledger, job, failure, tracker, connect, show)
         self._gradients: Runner | None = None
         self._closing = contextlib.ExitStack()
@@ -61,12 +64,25 @@ class Session:
             job, parts = pack_gradient(self._model)
             version = _version(parts, list(job.shapes))
             job = dataclasses.replace(job, cache=f"{self._cache}-{version}")
-            store = Writer(self._store.path / OWN / f"gradients-{version}")
-            self._closing.callback(store.close)
-            ledger = Ledger(store, job, parts, self._retry)
-            self._gradients = Runner(store, ledger, job, None, self._tracker, self._connect, show=None)
-            self._closing.callback(self._gradients.close, done=False)
+            self._gradients = self._within(f"gradients-{version}", job, parts)
         return self._gradients
+
+    def coordinate(self, response: str) -> tuple[str, Array] | None:
+        return self._runner.coordinate(response)
+
+    def condensed(self, misfit: Misfit) -> Trials:
+        """They go to a store within the store, one for each set of measurements."""
+        job = dataclasses.replace(self._job, condense=pickle.dumps(misfit), files=self.ledger.data_files())
+        return self._within(f"likelihood-{misfit.key}", job, self.ledger.fingerprint)
+
+    def _within(self, name: str, job: Job, parts: Mapping[str, str]) -> Runner:
+        store = Writer(self._store.path / OWN / name)
+        self._closing.callback(store.close)
+        ledger = Ledger(store, job, parts, self._retry)
+        runner = Runner(store, ledger, job, None, self._tracker, self._connect, show=None)
+        self._closing.callback(runner.close, done=False)
+        self._runner.beside.append(runner)
+        return runner
 
     def close(self, *, done: bool) -> None:
         try:

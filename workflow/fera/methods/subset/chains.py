@@ -7,7 +7,6 @@ import numpy as np
 
 from fera.arrays import Array
 from fera.methods.seam import Outcomes, Request, Trials
-from fera.methods.subset.proposals import Proposal
 
 
 @dataclass(frozen=True)
@@ -27,21 +26,21 @@ class Level:
 def grow_chains(
     before: Level,
     seeds: Array,
-    threshold: float,
     *,
-    propose: Proposal,
+    propose: Callable[[Array, Array, Array], tuple[Array, Array | float]],
     request: Callable[[Array], Request],
     measure: Callable[[Outcomes], tuple[Array, Array]],
     trials: Trials,
 ) -> Level:
-    """As many samples as `before`, given margin ≤ threshold. `measure` gives trials' margins and kept values.
+    """As many samples as `before`. `measure` gives trials' margins and kept values.
 
-    Chain c fills the rows c, c + n, c + 2n, ... for n seeds, starting with its seed.
+    From states, their margins and the rows to be made, `propose` gives candidates and the most that each one's margin
+    may be. Chain c fills the rows c, c + n, c + 2n, ... for n seeds, starting with its seed.
     """
     samples, chains = len(before.u), len(seeds)
     parent = seeds[np.arange(samples) % chains]
     u, margin, kept = before.u[parent], before.margin[parent], before.kept[parent]
-    candidates = np.empty_like(u)
+    candidates, limits = np.empty_like(u), np.empty(samples)
 
     def step(rows: Array) -> int:
         """Ask for the samples that follow `rows`. Each starts as a copy of the one before, as if rejected."""
@@ -49,7 +48,7 @@ def grow_chains(
         while len(rows := rows[rows + chains < samples] + chains):
             for array in (u, margin, kept):
                 array[rows] = array[rows - chains]
-            candidates[rows] = propose(u[rows], rows)
+            candidates[rows], limits[rows] = propose(u[rows], margin[rows], rows)
             moved = (candidates[rows] != u[rows]).any(axis=1)
             if moved.any():
                 trials.submit(request(candidates[rows[moved]]), rows[moved])
@@ -61,12 +60,12 @@ def grow_chains(
     while waiting:
         outcomes = trials.collect()
         new_margin, new_kept = measure(outcomes)
-        inside = new_margin <= threshold
+        inside = new_margin <= limits[outcomes.tags]
         rows = outcomes.tags[inside]
         u[rows], margin[rows], kept[rows] = candidates[rows], new_margin[inside], new_kept[inside]
         accepted += len(rows)
         waiting += step(outcomes.tags) - len(outcomes)
-    return Level(u, margin, kept, parent, accepted / (samples - chains))
+    return Level(u, margin, kept, parent, accepted / (samples - chains) if samples > chains else before.acceptance)
 
 
 def next_threshold(margin: Array, seeds: int) -> float | None:

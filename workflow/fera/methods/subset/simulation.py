@@ -1,7 +1,6 @@
 """Subset simulation: pf as a product of conditional probabilities, each large enough to sample."""
 
 import dataclasses
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -11,18 +10,15 @@ import numpy as np
 from fera import checks
 from fera.arrays import Array
 from fera.errors import InputError
-from fera.failure import Failure, Term
-from fera.methods.seam import Estimate, Outcomes, Problem, Request, Trials, evaluate
+from fera.methods.seam import Estimate, Problem, Request, Trials, evaluate
 from fera.methods.subset import proposals
 from fera.methods.subset.chains import Level, grow_chains, next_threshold
+from fera.methods.subset.levels import Gauge, Step, chain_count, levels_needed, probability, reach, weighted
 from fera.methods.summary import SampleSummary
 from fera.probability.streams import stream, stream_key
 from fera.reducers.curves import Curve, weighted_curve
-from fera.reducers.genealogy import product_error
-from fera.reducers.intervals import binomial_cov, binomial_interval, lognormal_interval
 from fera.result import Result
 
-_SMALLEST_PF = 1e-12
 _FEWEST_ANCESTORS = 2.0
 
 
@@ -40,24 +36,21 @@ class SubsetSimulation:
     """The cap on levels, the first included. By default, as many as reach a probability of 1e-12."""
 
     def __post_init__(self) -> None:
-        if not 0.001 <= checks.fraction("p0", self.p0) <= 0.5:
-            raise InputError(f"p0 must be from 0.001 to 0.5, not {self.p0}. The usual value is 0.1.")
         checks.settle(
             self,
             samples=checks.whole("samples", self.samples, 4, 10**7),
             sampler=checks.choice("sampler", self.sampler, proposals.SAMPLERS),
             max_levels=None if self.max_levels is None else checks.whole("max_levels", self.max_levels, 1, 100),
         )
-        if self._seeds < 2:
-            raise InputError(f"samples × p0 is the number of chains, and {self._seeds} is too few. Raise samples.")
+        chain_count(self.samples, self.p0)
 
     @property
     def _seeds(self) -> int:
-        return round(self.samples * self.p0)
+        return chain_count(self.samples, self.p0)
 
     @property
     def _cap(self) -> int:
-        return self.max_levels or math.ceil(math.log(_SMALLEST_PF) / math.log(self.p0) - 1e-9)
+        return self.max_levels or levels_needed(self.p0)
 
     def validate(self, problem: Problem) -> None:
         if not problem.failure:
@@ -72,24 +65,24 @@ class SubsetSimulation:
         trials.report(Estimate(self.samples))
         u = stream(problem.seed, self.name, 0).standard_normal((self.samples, problem.inputs.dimension))
         first = evaluate(trials, self._request(problem, 0, u))
-        gauge = _Gauge.of(failure, first)
+        gauge = Gauge.of(failure, first)
         level = Level(u, *gauge.measure(first), np.arange(self.samples))
-        stride, steps = proposals.FIRST_STRIDE, list[_Step]()
+        stride, steps = proposals.FIRST_STRIDE, list[Step]()
         while (level.margin <= 0).sum() < self._seeds and len(steps) + 1 < self._cap:
             if (threshold := next_threshold(level.margin, self._seeds)) is None:
                 break
-            steps.append(_Step.of(level, threshold))
+            steps.append(Step.of(level, threshold))
             trials.report(self._estimate(steps, level))
             level = self._next_level(problem, trials, gauge, level, steps, stride)
             stride = proposals.adapt(stride, level.acceptance)
-        steps.append(_Step.of(level, 0.0))
+        steps.append(Step.of(level, 0.0))
 
         summary = SampleSummary()
         summary.add(first)
-        responses, (kept, weights) = summary.responses(), _weighted(steps)
+        responses, (kept, weights) = summary.responses(), weighted(steps)
         if (term := gauge.term) and not term.index:
             responses[term.name] = dataclasses.replace(responses[term.name], curve=_curve(kept[:, 0], weights))
-        pf, interval, cov, ancestors = _probability(steps)
+        pf, interval, cov, ancestors = probability(steps)
         doubts = self._doubts(steps, interval, ancestors)
         finished_failures = int((steps[-1].passed & np.isfinite(level.margin)).sum())
         return Result(
@@ -110,33 +103,32 @@ class SubsetSimulation:
         return Request(problem.inputs.from_standard(u), f"subset-level-{level}", group)
 
     def _next_level(
-        self, problem: Problem, trials: Trials, gauge: "_Gauge", level: Level, steps: Sequence["_Step"], stride: float
+        self, problem: Problem, trials: Trials, gauge: Gauge, level: Level, steps: Sequence[Step], stride: float
     ) -> Level:
         rng = stream(problem.seed, self.name, len(steps))
         seeds = rng.permutation(np.flatnonzero(steps[-1].passed))
         samples, dimension = level.u.shape
         if self.sampler == "adaptive":
-            propose = proposals.conditional_sampling(samples, dimension, stride, _reach(steps)[-1], rng)
+            propose = proposals.conditional_sampling(samples, dimension, stride, reach(steps)[-1], rng)
         else:
             propose = proposals.modified_metropolis(samples, dimension, rng)
         return grow_chains(
             level,
             seeds,
-            steps[-1].threshold,
-            propose=propose,
+            propose=lambda u, _, rows: (propose(u, rows), steps[-1].threshold),
             request=lambda u: self._request(problem, len(steps), u),
             measure=gauge.measure,
             trials=trials,
         )
 
-    def _estimate(self, steps: Sequence["_Step"], level: Level) -> Estimate:
+    def _estimate(self, steps: Sequence[Step], level: Level) -> Estimate:
         """What the finished levels say of pf, and the trials needed to end the next one."""
-        pf, interval, *_ = _probability([*steps[:-1], _Step.of(level, 0.0)])
+        pf, interval, *_ = probability([*steps[:-1], Step.of(level, 0.0)])
         return Estimate(
             self.samples + sum(self.samples - int(step.passed.sum()) for step in steps), pf or None, interval
         )
 
-    def _doubts(self, steps: Sequence["_Step"], interval: tuple[float, float], ancestors: float) -> list[str]:
+    def _doubts(self, steps: Sequence[Step], interval: tuple[float, float], ancestors: float) -> list[str]:
         failures = int(steps[-1].passed.sum())
         doubts = []
         if failures < self._seeds:
@@ -157,100 +149,26 @@ class SubsetSimulation:
         return doubts
 
 
-@dataclass(frozen=True)
-class _Gauge:
-    """Turns trials into margins."""
-
-    failure: Failure
-    scales: Array
-
-    @staticmethod
-    def of(failure: Failure, first: Outcomes) -> "_Gauge":
-        """Comparisons are measured in their own standard deviations, so that none leads the chains by its units."""
-        margins = failure.margins(first.responses)[first.finished]
-        if margins.shape[1] == 1 or len(margins) < 2:
-            return _Gauge(failure, np.ones(margins.shape[1]))
-        spread, size = margins.std(axis=0), abs(margins).max(axis=0)
-        return _Gauge(failure, np.where(spread > 1e-12 * size, spread, np.where(size > 0, size / 4, 1)))
-
-    @property
-    def term(self) -> Term | None:
-        """The response that the levels climb, if the condition is one comparison with a number."""
-        first, *others = self.failure.comparisons
-        return None if others or isinstance(first.limit, Term) else first.term
-
-    def measure(self, outcomes: Outcomes) -> tuple[Array, Array]:
-        """Margins, with unfinished trials deep in failure; and the first comparison's response, then which hold."""
-        margin = self.failure.combine(self.failure.margins(outcomes.responses) / self.scales)
-        first = self.failure.comparisons[0].term.pick(outcomes.responses)
-        kept = np.column_stack([first, self.failure.each(outcomes.responses)])
-        return np.where(outcomes.finished, margin, -np.inf), kept
-
-
-@dataclass(frozen=True)
-class _Step:
-    """What is kept of a level once its points are no longer needed."""
-
-    threshold: float
-    passed: Array
-    parent: Array
-    kept: Array
-    acceptance: float
-
-    @staticmethod
-    def of(level: Level, threshold: float) -> "_Step":
-        return _Step(threshold, level.margin <= threshold, level.parent, level.kept, level.acceptance)
-
-
-def _probability(steps: Sequence[_Step]) -> tuple[float, tuple[float, float], float | None, float]:
-    """The chance of passing every step, its interval, its c.o.v. and the effective number of ancestors."""
-    count, samples = int(steps[-1].passed.sum()), len(steps[-1].passed)
-    if len(steps) == 1:
-        return count / samples, binomial_interval(count, samples), binomial_cov(count, samples), float(count)
-    if not count:
-        # No chain failed. A chain's samples are correlated, so each chain counts as one trial.
-        chains = int(steps[-2].passed.sum())
-        return 0.0, (0.0, _probability(steps[:-1])[1][1] * binomial_interval(0, chains)[1]), None, 0.0
-    pf = math.prod(float(step.passed.mean()) for step in steps)
-    error = product_error([step.passed for step in steps], [step.parent for step in steps])
-    interval = lognormal_interval(pf, error.log_variance, error.freedom)
-    return pf, interval, math.sqrt(math.expm1(error.log_variance)), error.ancestors
-
-
-def _reach(steps: Sequence[_Step]) -> Array:
-    """The probability of each level's domain, and last that of failure."""
-    return np.cumprod([1.0, *(step.passed.mean() for step in steps)])
-
-
-def _weighted(steps: Sequence[_Step]) -> tuple[Array, Array]:
-    """What was kept of the samples, and the probability that each stands for.
-
-    A level stands for the band between its threshold and the next; the last, for all that is left.
-    """
-    bands = [step.kept[~step.passed] for step in steps[:-1]] + [steps[-1].kept]
-    return np.concatenate(bands), np.repeat(_reach(steps)[:-1] / len(steps[0].kept), [len(band) for band in bands])
-
-
 def _curve(values: Array, weights: Array) -> Curve | None:
     finished = np.isfinite(values)
     return weighted_curve(values[finished], weights[finished]) if finished.any() else None
 
 
-def _levels(steps: Sequence[_Step], gauge: _Gauge) -> list[dict[str, Any]]:
+def _levels(steps: Sequence[Step], gauge: Gauge) -> list[dict[str, Any]]:
     comparison = gauge.failure.comparisons[0]
     limit = comparison.limit
     return [
         {
             "margin": step.threshold,
             "threshold": limit - comparison.side * step.threshold if gauge.term and isinstance(limit, float) else None,
-            "probability": float(reach),
+            "probability": float(chance),
             "acceptance": step.acceptance if number else None,
         }
-        for number, (step, reach) in enumerate(zip(steps, _reach(steps)[1:], strict=True))
+        for number, (step, chance) in enumerate(zip(steps, reach(steps)[1:], strict=True))
     ]
 
 
-def _rough_safe_reading(steps: Sequence[_Step], finished_failures: int) -> list[str]:
+def _rough_safe_reading(steps: Sequence[Step], finished_failures: int) -> list[str]:
     if finished_failures >= 10 or finished_failures == steps[-1].passed.sum():
         return []
     return [

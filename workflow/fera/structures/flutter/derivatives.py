@@ -17,7 +17,7 @@ import numpy as np
 from fera import checks
 from fera.arrays import Array
 from fera.errors import InputError
-from fera.structures.tables import data_lines, find_table
+from fera.text_tables import data_lines, find_table
 
 NAMES = ("h1", "h2", "h3", "h4", "a1", "a2", "a3", "a4")
 _FLIPPED = np.array([1, -1, -1, 1, -1, 1, 1, -1])

@@ -14,7 +14,7 @@ from scipy.io import mmread
 from fera import checks
 from fera.errors import InputError
 from fera.structures.linear.parts import Entries
-from fera.structures.tables import NUMBER, data_lines
+from fera.text_tables import NUMBER, data_lines
 
 _KINDS = ("stiffness", "mass", "damping")
 _LINE = re.compile(rf"{NUMBER}(?:\s+{NUMBER})*")

@@ -1,17 +1,19 @@
 """The reduced system: every substructure's modes, and then the interfaces."""
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import linalg
 
 from fera.arrays import Array
 from fera.structures.linear import schur, sweep
 from fera.structures.linear.algebra import Singular, factorise, lowest_modes
 from fera.structures.linear.craig_bampton import Condensed, condense
+from fera.structures.linear.devices import Device
 from fera.structures.linear.full import floating
 from fera.structures.linear.layout import Layout
 from fera.structures.linear.parts import DIRECTIONS, STIFFNESS
@@ -19,6 +21,7 @@ from fera.structures.linear.system import System, apply, rayleigh_factors
 
 if TYPE_CHECKING:
     from fera.structures.linear.reduction import Reduction
+    from fera.structures.linear.transient import Motion
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +96,25 @@ class ReducedSystem(System):
     def __init__(self, reduction: "Reduction", factors: Array, blocks: Sequence[Condensed], matrices: Matrices) -> None:
         super().__init__(reduction.model.index, reduction.model.rayleigh)
         self.limit, self.matrices = reduction.limit, matrices
+        self.labels, self.kept = reduction.model.dofs, reduction.layout.interface[::-1][: reduction.layout.kept]
         self._layout, self._factors, self._blocks = reduction.layout, factors, blocks
+
+    def simulate(
+        self,
+        dt: float,
+        outputs: Iterable[Any],
+        *,
+        ground: Mapping[int, ArrayLike] | None = None,
+        loads: Mapping[Any, ArrayLike] | None = None,
+        devices: Sequence[Device] = (),
+    ) -> "Motion":
+        """From rest, by Newmark's average acceleration. Raises `NotConverged`.
+
+        `ground` has accelerations by direction, and `loads` forces by degree of freedom, each a value every `dt`.
+        """
+        from fera.structures.linear.transient import simulate
+
+        return simulate(self, dt, outputs, ground, loads, devices)
 
     def basis(self, dofs: Array) -> Array:
         """The displacements of some degrees of freedom from the reduced coordinates, a row each."""
@@ -125,7 +146,7 @@ class ReducedSystem(System):
             factorise(self.matrices.stiffness)
         except Singular as singular:
             place = self._layout.interface[singular.place - len(self.matrices.stiffness)]
-            raise floating("without its devices, the model", list(self._index)[place]) from None
+            raise floating("without its devices, the model", self.labels[place]) from None
 
     @functools.cached_property
     def _all_modes(self) -> tuple[Array, Array]:

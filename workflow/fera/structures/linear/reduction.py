@@ -161,7 +161,7 @@ class ResponseCheck:
     def __init__(self, full: System, frequencies: ArrayLike, dofs: Iterable[Any] | None) -> None:
         given = np.sort(checked_frequencies(frequencies).ravel())[::-1]
         self._omega = 2 * np.pi * given[:: math.ceil(len(given) / _PROBED_FREQUENCIES)]
-        rng, self._dofs = np.random.default_rng(0), np.unique(full._places(dofs))
+        rng, self._dofs = np.random.default_rng(0), np.unique(full.places(dofs))
         if not (size := len(self._dofs)):
             raise InputError("dofs must list at least one degree of freedom. Leave it out for all of them.")
         self._loads = (np.eye(size) if size <= 2 * _PROBES else rng.choice([-1.0, 1.0], (size, _PROBES)))[..., None]

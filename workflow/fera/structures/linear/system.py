@@ -41,7 +41,7 @@ class System(abc.ABC):
 
     def modes(self, count: int = 10, outputs: Iterable[Any] | None = None) -> tuple[Array, Array]:
         """The frequencies, and the mass-normalised shapes, a column each."""
-        compliances, shapes = self._modes(checks.whole("count", count, 1), self._places(outputs))
+        compliances, shapes = self._modes(checks.whole("count", count, 1), self.places(outputs))
         if (found := np.count_nonzero(compliances > MASSLESS * compliances[0])) < count:
             raise InputError(f"the model has only {found} modes with mass. Ask for fewer, or give it more mass.")
         return hertz(compliances), shapes / np.sqrt(compliances)
@@ -55,7 +55,7 @@ class System(abc.ABC):
         solver: str | None = None,
     ) -> Array:
         """Receptances, complex, in the shape (output, input, frequency)."""
-        loaded = self._places(inputs)
+        loaded = self.places(inputs)
         return self._harmonic(frequencies, loaded, np.eye(len(loaded))[..., None], outputs, solver)
 
     def response(
@@ -67,7 +67,7 @@ class System(abc.ABC):
         solver: str | None = None,
     ) -> Array:
         """Steady amplitudes, complex, in the shape (output, frequency). A load is one amplitude, or one a frequency."""
-        loaded, amplitudes = self._loads(loads)
+        loaded, amplitudes = self.checked_loads(loads)
         if amplitudes.shape[1] not in (1, np.size(frequencies)):
             raise InputError(f"a load has {amplitudes.shape[1]} amplitudes for {np.size(frequencies)} frequencies.")
         return self._harmonic(frequencies, loaded, amplitudes[:, None], outputs, solver)[:, 0]
@@ -85,7 +85,7 @@ class System(abc.ABC):
         The loads are damped by exp(-ηt) and the answer is grown again, so that a lightly damped response does not
         wrap around into its own start (Kausel and Roësset).
         """
-        loaded, series = self._loads(loads)
+        loaded, series = self.checked_loads(loads)
         if (steps := series.shape[1]) < 2 or np.iscomplexobj(series):
             raise InputError("each load of a history must be a row of real values, one a time step.")
         size = fft.next_fast_len(_PADDING * steps, real=True)
@@ -95,7 +95,7 @@ class System(abc.ABC):
             raise InputError(f"over 5% of the loads' power lies above {self.limit[0]:.4g} Hz, {self.limit[1]}")
         window = np.exp(-decay * np.arange(steps))
         omega, spectra = 2 * np.pi * frequencies - 1j * decay / dt, fft.rfft(series * window, size)
-        solved = self._solve(omega, loaded, spectra[:, None], self._places(outputs), self._solver(solver))
+        solved = self._solve(omega, loaded, spectra[:, None], self.places(outputs), self._solver(solver))
         return fft.irfft(solved[:, 0], size)[:, :steps] / window
 
     @abc.abstractmethod
@@ -112,7 +112,7 @@ class System(abc.ABC):
         given = checked_frequencies(frequencies)
         if given.max() > self.limit[0]:
             raise InputError(f"{given.max():.4g} Hz lies above {self.limit[0]:.4g} Hz, {self.limit[1]}")
-        solved = self._solve(2 * np.pi * given.ravel(), loaded, loads, self._places(outputs), self._solver(solver))
+        solved = self._solve(2 * np.pi * given.ravel(), loaded, loads, self.places(outputs), self._solver(solver))
         return solved.reshape(*solved.shape[:2], *given.shape)
 
     def _solver(self, solver: str | None) -> str | None:
@@ -121,10 +121,10 @@ class System(abc.ABC):
             raise InputError(f"the solver {chosen!r} needs Rayleigh damping throughout. Leave solver out.")
         return chosen
 
-    def _places(self, dofs: Iterable[Any] | None) -> Array:
+    def places(self, dofs: Iterable[Any] | None) -> Array:
         return np.arange(len(self._index)) if dofs is None else places_of(dofs, self._index)
 
-    def _loads(self, loads: Mapping[Any, ArrayLike]) -> tuple[Array, Array]:
+    def checked_loads(self, loads: Mapping[Any, ArrayLike]) -> tuple[Array, Array]:
         if not isinstance(loads, Mapping) or not loads:
             raise InputError("loads must map degrees of freedom to values, as in {(13, 1): 5e3}.")
         try:
@@ -133,7 +133,7 @@ class System(abc.ABC):
             raise InputError("the loads must all be of one length.") from None
         if values.ndim != 2 or values.dtype.kind not in "iufc" or not np.isfinite(values).all():
             raise InputError("each load must be a finite number, or a row of them.")
-        return self._places(loads), values
+        return self.places(loads), values
 
 
 def checked_frequencies(frequencies: ArrayLike) -> Array:

@@ -5,7 +5,7 @@ import re
 from fera.errors import InputError
 from fera.structures.records.channel import Channel, read_block
 from fera.structures.records.units import is_other_quantity, not_acceleration, stated_units
-from fera.structures.tables import NUMBER, to_float
+from fera.text_tables import NUMBER, to_float
 
 _DECIMAL = r"(\d*[.,]?\d+(?:[eE][-+]?\d+)?)"
 _PEER_SIZES = (

@@ -8,7 +8,7 @@ import numpy as np
 from fera import checks
 from fera.arrays import Array
 from fera.errors import InputError
-from fera.structures.tables import NUMBER, to_float
+from fera.text_tables import NUMBER, to_float
 
 _NUMBERS = re.compile(rf"(?:[\s,;]*(?>{NUMBER})(?=[-+\s,;]|$))*[\s,;]*")
 

@@ -12,7 +12,7 @@ from fera.structures.records.agencies import READERS
 from fera.structures.records.channel import Channel
 from fera.structures.records.plain_text import plain_text
 from fera.structures.records.units import FACTORS, G, parse_units
-from fera.structures.tables import data_lines
+from fera.text_tables import data_lines
 
 _LONGEST_STEP = 0.5
 _STRONGEST = 10 * G

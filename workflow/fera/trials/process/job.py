@@ -8,8 +8,6 @@ from typing import Any
 from fera.arrays import Array, TrialStatus
 
 Shapes = Mapping[str, tuple[int, ...]]
-ALONG = "@"
-"""A series' coordinate travels beside it as the response "NAME@COORDINATE"."""
 
 
 class BadResponse(Exception):
@@ -52,6 +50,8 @@ class Job:
     scratch: bool
     derivatives: bool = False
     """Whether the function is the model's gradient function."""
+    condense: bytes | None = None
+    """A pickled function from a trial's responses to those that are kept."""
     cache: str | None = None
     """The folder for what `fera.cached` functions return."""
 

@@ -14,10 +14,10 @@ from typing import Any
 import numpy as np
 
 from fera.arrays import Array
-from fera.names import MAX_NAMES, name_fault
+from fera.names import ALONG, MAX_NAMES, name_fault
 from fera.series import Series
 from fera.trials.process.derivatives import as_model
-from fera.trials.process.job import ALONG, BadResponse, Job, Source, split_points
+from fera.trials.process.job import BadResponse, Job, Source, split_points
 
 
 class _Snapshot(SourceLoader):
@@ -97,7 +97,7 @@ def call(function: Callable[..., Any], job: Job, inputs: dict[str, Any]) -> dict
             )
         if series:
             responses[f"{name}{ALONG}{series.name}"] = _coordinate(name, series, np.shape(values), job, named)
-    return responses
+    return _unpickled(job.condense)(responses, job.vectorized) if job.condense else responses
 
 
 def _coordinate(name: str, series: Series, shape: tuple[int, ...], job: Job, responses: Mapping[str, Any]) -> Array:
@@ -113,6 +113,7 @@ def _coordinate(name: str, series: Series, shape: tuple[int, ...], job: Job, res
     return np.tile(along, (shape[0], 1)) if job.vectorized else along
 
 
+_unpickled = functools.lru_cache(maxsize=1)(pickle.loads)
 _name_fault = functools.lru_cache(maxsize=2 * MAX_NAMES)(name_fault)
 
 

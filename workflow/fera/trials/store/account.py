@@ -7,11 +7,14 @@ import numpy as np
 
 from fera.arrays import TrialStatus, count_statuses
 from fera.trials.store.lock import holder
-from fera.trials.store.snapshot import LOCK, read_snapshot
+from fera.trials.store.snapshot import LOCK, OWN, is_store, read_snapshot
 
 
 def account(path: Path, most: int) -> dict[str, Any]:
-    """Counts by status, up to `most` unfinished trials of each status, and the results. A retried trial counts once."""
+    """Counts by status, up to `most` unfinished trials of each status, and the results. A retried trial counts once.
+
+    `within` has the same of the stores within it, which hold calls of a gradient function and of a likelihood.
+    """
     store = read_snapshot(path)
     retried = np.concatenate([np.empty(0, int), *(of[of >= 0] for _, of in store.scan("trial_retry_of"))])
     counts, seconds = np.zeros(len(TrialStatus), dtype=int), 0.0
@@ -40,5 +43,10 @@ def account(path: Path, most: int) -> dict[str, Any]:
         "seconds": seconds,
         "writer": holder(path / LOCK),
         "unfinished": [{**trial, "output": outputs.get(trial["trial"], "")} for trial in unfinished],
+        "within": {
+            str(inner.relative_to(path)): account(inner, most)
+            for inner in sorted((path / OWN).glob("*-*"))
+            if inner.is_dir() and is_store(inner)
+        },
         "analyses": [{**record["result"], "provenance": record["provenance"]} for record in store.results()],
     }

@@ -16,6 +16,7 @@ MAX_BYTES = 200_000_000
 NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eEdD][-+]?\d+)?"
 _CELL = re.compile(r"[-+]?(?:\d[\d.,]*|[.,]\d+)(?:[eEdD][-+]?\d+)?")
 _RUN_TOGETHER = re.compile(r"(?<=[\d.])(?=[-+][\d.])")
+_GAP = re.compile(r"(?i)#?n/?a|nan|[-+]?inf|null|none|#[\w/]+[!?]|-+|")
 _DELIMITERS = (";", "\t", "|", ",", None)
 
 
@@ -52,12 +53,15 @@ def to_float(text: str) -> float:
     return float(text.replace("D", "E").replace("d", "e"))
 
 
-def find_table(lines: list[str]) -> Table:
-    """Split by semicolons, tabs, bars, commas or spaces, with decimal points or commas."""
-    delimiter = _delimiter(lines)
+def find_table(lines: list[str], *, gaps: bool = False) -> Table:
+    """Split by semicolons, tabs, bars, commas or spaces, with decimal points or commas.
+
+    With `gaps`, empty cells and marks such as NaN and #N/A are read as NaN, and one row is enough.
+    """
+    delimiter = _delimiter(lines, gaps)
     cells = {number: found for number, line in enumerate(lines, 1) if any(found := _split(line, delimiter))}
-    numeric = [number for number, row in cells.items() if _is_numeric(row)]
-    if len(numeric) < 2:
+    numeric = [number for number, row in cells.items() if _is_numeric(row, gaps)]
+    if len(numeric) < 2 - gaps:
         raise InputError("it holds no table of numbers.")
     # A title can be a number, such as a year. One that stands apart, before the headings, is no data.
     while (
@@ -72,18 +76,27 @@ def find_table(lines: list[str]) -> Table:
         for place in range(max(len(cells[n]) for n in numeric))
         if any(cells[n][place : place + 1] not in ([], [""]) for n in numeric)
     ]
-    rows = [_trimmed([(cells[n][place : place + 1] or [""])[0] for place in used], n) for n in numeric]
-    mark = _decimal_mark(rows)
-    values = [[_value(cell, mark, number) for cell in row] for row, number in zip(rows, numeric, strict=True)]
     above = lines[: numeric[0] - 1]
+    if gaps:  # a channel that is dead throughout still has its heading
+        titles = next((row for n, row in reversed(cells.items()) if n < numeric[0] and len(row) > used[-1]), [])
+        used = sorted({*used, *(place for place, title in enumerate(titles[: len(cells[numeric[0]])]) if title)})
+        rows = [[cells[n][place] for place in used if place < len(cells[n])] for n in numeric]
+    else:
+        rows = [_trimmed([(cells[n][place : place + 1] or [""])[0] for place in used], n) for n in numeric]
+    mark = _decimal_mark(rows)
+    values = [
+        [np.nan if _GAP.fullmatch(cell) else _value(cell, mark, number) for cell in row]
+        for row, number in zip(rows, numeric, strict=True)
+    ]
     return Table(above, _headings(above, delimiter, used), values, numeric, delimiter is not None)
 
 
-def _delimiter(lines: list[str]) -> str | None:
+def _delimiter(lines: list[str], gaps: bool) -> str | None:
     """The one that makes the most rows of numbers. Commas between bare digits are decimal, unless in a heading."""
     sample = lines[:300] + lines[300 :: max(len(lines) // 200, 1)]
     rows = {
-        d: [line for line in sample if (d is None or d in line) and _is_numeric(_split(line, d))] for d in _DELIMITERS
+        d: [line for line in sample if (d is None or d in line) and _is_numeric(_split(line, d), gaps)]
+        for d in _DELIMITERS
     }
     best = max(_DELIMITERS, key=lambda d: len(rows[d]) * (0.8 if d is None else 1))
     if best == "," and all(re.fullmatch(r"\s*[-+]?\d*,\d+(?:[eE][-+]?\d+)?\s*", line) for line in rows[","]):
@@ -105,8 +118,10 @@ def _filled(row: list[str]) -> list[str]:
     return [cell for cell in row if cell]
 
 
-def _is_numeric(row: list[str]) -> bool:
-    return any(row) and all(_CELL.fullmatch(cell) for cell in row if cell)
+def _is_numeric(row: list[str], gaps: bool) -> bool:
+    if gaps and all(cell.startswith("--") for cell in _filled(row)):  # a rule under the headings
+        return False
+    return any(row) and all(_CELL.fullmatch(cell) or (gaps and _GAP.fullmatch(cell)) for cell in row if cell)
 
 
 def _refuse_damage(lines: list[str], cells: dict[int, list[str]], numeric: list[int]) -> None:

@@ -1,0 +1,1 @@
+"""A bridge on sliding bearings, updated from measured accelerations: a stand-in."""

@@ -1,0 +1,1 @@
+"""Two storeys updated from their frequencies: a posterior with two modes."""
