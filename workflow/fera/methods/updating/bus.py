@@ -144,9 +144,9 @@ class BUS:
             interval = binomial_interval(count := math.ceil(effective), count)
         if steps[-1].passed.sum() < seeds:
             doubts.append(f"The levels did not reach failure. The upper bound on pf is {interval[1]:.2g}.")
-        if descent.lost:
+        if lost := sum(descent.lost[max(before - 1, 0) :]):  # from the level before the posterior's
             doubts.append(
-                f"{descent.lost:,} trials within reach of the posterior did not finish. With zero likelihood they "
+                f"{lost:,} trials within reach of the posterior did not finish. With zero likelihood they "
                 "are not counted as failures, so pf leaves out any collapse that they stand for."
             )
         kept, weights = weighted(steps[before:])

@@ -35,8 +35,8 @@ class Descent:
         self.level, self.steps, self.history = first, list[Step](), list[dict[str, float]]()
         self.best = float(-first.margin.min())
         """The greatest log-likelihood seen, which is the multiplier's ln(1/c)."""
-        self.lost = 0
-        """Candidates of the latest level that did not finish."""
+        self.lost = [int(np.isinf(first.margin).sum())]
+        """For each level, its candidates that did not finish."""
         self._stride, self._grown, self._asked = 1.0, 0, len(first.u)
         self._leads: list[Array] = []
 
@@ -87,9 +87,7 @@ class Descent:
             self.steps.append(Step.of(gauged, threshold or 0.0))
             if threshold is None:
                 break
-            lost = self.lost
             self._grow(math.inf, "failure", (gauge, threshold))
-            self.lost += lost
         return self.steps
 
     def outcomes(self) -> Outcomes:
@@ -98,7 +96,8 @@ class Descent:
         return Outcomes(np.arange(len(status)), status, self._cargo.unpack(self.level.kept))
 
     def _grow(self, ceiling: float, label: str, within: tuple[Gauge, float] | None = None) -> None:
-        self._grown, self.lost, before = self._grown + 1, 0, self.level
+        self._grown, before = self._grown + 1, self.level
+        self.lost.append(0)
         purpose = (self._problem.seed, "bus", label, self._grown)
         rng, asked = stream(*purpose), np.empty_like(before.u)
         seeds = rng.permutation(np.flatnonzero(self.steps[-1].passed))
@@ -117,7 +116,7 @@ class Descent:
         def measure(outcomes: Outcomes) -> tuple[Array, Array]:
             logs = self._likelihood(outcomes, asked[outcomes.tags])
             self.best, self._asked = max(self.best, float(logs.max())), self._asked + len(outcomes)
-            self.lost += int((~outcomes.finished).sum())
+            self.lost[-1] += int((~outcomes.finished).sum())
             if within:
                 logs[within[0].measure(outcomes)[0] > within[1]] = -np.inf
             return -logs, self._cargo.pack(outcomes)

@@ -28,6 +28,8 @@ class Condensed:
 
     def scaled(self, stiffness: float, mass: float) -> "Condensed":
         """Scaling a whole block leaves its shapes as they are."""
+        if stiffness == mass == 1:
+            return self
         norms = np.where(np.arange(len(self.mass)) < self.modes, stiffness**-0.5, 1.0)
         return Condensed(self.interior * norms, stiffness * self.stiffness, mass * norms[:, None] * self.mass * norms)
 

@@ -50,7 +50,7 @@ class Matrices:
         """With the interfaces condensed in their turn, onto the kept degrees of freedom."""
         first = self.modes
         own = condense(self.stiffness, self.mass[first:, first:], shapes, way)
-        basis = own.project(np.eye(len(self.stiffness))).T
+        basis = np.vstack([own.interior, np.eye(len(own.mass))[own.modes :]])
 
         def transformed(matrix: Array, corner: Array) -> Array:
             coupling = matrix[:first, first:] @ basis

@@ -19,8 +19,9 @@ from fera.structures.compiled import compiled
 
 _ROW = numba.float64[::1]
 _LAW = numba.void(_ROW, _ROW, numba.float64, _ROW, _ROW, _ROW)
-_TOLERANCE = 1e-10
+_TOLERANCE = 1e-9
 _ITERATIONS = 100
+_QUICKLY = 0.03
 
 
 @functools.cache
@@ -64,7 +65,8 @@ def _march(
     q, speed, pace = np.zeros(modes), np.zeros(modes), np.zeros(modes)
     x, rate, last, last_rate = np.zeros(size), np.zeros(size), np.zeros(size), np.zeros(size)
     force, nudged, free, step = np.zeros(size), np.zeros(size), np.zeros(size), np.zeros(size)
-    system, trial, spare = np.zeros((size, size + 1)), state.copy(), state.copy()
+    system, trial, spare = np.eye(size), state.copy(), state.copy()
+    residuals, order = np.zeros(size), np.arange(size)
     # Errors are judged against what the largest load does in one step, since a motion starts from nothing.
     floor = 1e-300 + (np.abs(modal @ answers.T).max() if size else 0.0)
     modal[0] = 0
@@ -77,7 +79,7 @@ def _march(
             np.dot(joints, new, free)
         best, share, scale, settled = np.inf, 1.0, floor, size == 0
         for i in range(size):
-            x[i], scale = last[i], max(scale, abs(free[i]), abs(last[i]))
+            x[i], scale = last[i] + dt * last_rate[i], max(scale, abs(free[i]), abs(last[i]))
         for _ in range(_ITERATIONS if size else 0):
             for i in range(size):
                 rate[i], force[i] = 2 * (x[i] - last[i]) / dt - last_rate[i], np.nan
@@ -93,7 +95,7 @@ def _march(
                 residual = x[i] - free[i]
                 for k in range(size):
                     residual += flexibility[i, k] * force[k]
-                system[i, size] = residual
+                residuals[i] = residual
                 squares += residual**2
             if squares <= (_TOLERANCE * scale) ** 2:
                 settled = True
@@ -103,8 +105,10 @@ def _march(
                 for i in range(size):
                     x[i] += share * step[i]
                 continue
+            # The factors of an earlier Jacobian serve for as long as they make the residual fall quickly.
+            fresh = now == 1 or squares > _QUICKLY**2 * best
             best, share, nudge = squares, 1.0, 1e-8 * scale
-            for d in range(len(bounds) - 1):  # the Jacobian I + F·df/dx, by differences
+            for d in range(len(bounds) - 1 if fresh else 0):  # the Jacobian I + F·df/dx, by differences
                 a, b, p, s = bounds[d, 0], bounds[d + 1, 0], bounds[d, 1], bounds[d, 2]
                 for k in range(a, b):
                     held, held_rate = x[k], rate[k]
@@ -113,25 +117,31 @@ def _march(
                         spare[i] = state[i]
                     own = parameters[p : bounds[d + 1, 1]]
                     laws[d](x[a:b], rate[a:b], dt, own, spare[s : bounds[d + 1, 2]], nudged[a:b])
-                    x[k], rate[k] = held, held_rate
+                    x[k], rate[k], order[k] = held, held_rate, k
                     for i in range(size):
                         total = 0.0
                         for m in range(a, b):
                             total += flexibility[i, m] * (nudged[m] - force[m])
                         system[i, k] = total / nudge + (i == k)
-            for k in range(size):  # Gauss, with partial pivoting
+            for k in range(size if fresh else 0):  # LU, with partial pivoting
                 pivot = k
                 for i in range(k + 1, size):
                     if abs(system[i, k]) > abs(system[pivot, k]):
                         pivot = i
-                for m in range(k, size + 1):
+                order[k], order[pivot] = order[pivot], order[k]
+                for m in range(size):
                     system[k, m], system[pivot, m] = system[pivot, m], system[k, m]
                 for i in range(k + 1, size):
-                    factor = system[i, k] / system[k, k]
-                    for m in range(k + 1, size + 1):
-                        system[i, m] -= factor * system[k, m]
+                    system[i, k] /= system[k, k]
+                    for m in range(k + 1, size):
+                        system[i, m] -= system[i, k] * system[k, m]
+            for k in range(size):
+                total = residuals[order[k]]
+                for m in range(k):
+                    total -= system[k, m] * step[m]
+                step[k] = total
             for k in range(size - 1, -1, -1):
-                total = system[k, size]
+                total = step[k]
                 for m in range(k + 1, size):
                     total -= system[k, m] * step[m]
                 step[k] = total / system[k, k]
