@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from fera.campaign import Campaign
     from fera.methods.design_point import FORM, SORM, DPRSSim, ImportanceSampling
     from fera.methods.fragility import Fragility
+    from fera.methods.guided import AKMCS, Auto
     from fera.methods.mdrm import MDRM
     from fera.methods.monte_carlo import MonteCarlo
     from fera.methods.subset import SubsetSimulation
@@ -37,10 +38,12 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = [
+    "AKMCS",
     "BUS",
     "FORM",
     "MDRM",
     "SORM",
+    "Auto",
     "Beta",
     "Campaign",
     "ClusterError",
@@ -75,6 +78,7 @@ __all__ = [
 
 # Imported on first use, so that `fera --help` is instant and a trial's process stays small.
 _HOMES = {
+    **dict.fromkeys(("AKMCS", "Auto"), "methods.guided"),
     "BUS": "methods.updating",
     "Campaign": "campaign",
     "ClusterProfile": "trials.clusters.profile",

@@ -76,6 +76,8 @@ class Result:
     new_trials: int = 0
     unfinished: Mapping[str, int] = field(default_factory=lambda: {kind.name: 0 for kind in TrialStatus if kind})
     warnings: tuple[str, ...] = ()
+    account: tuple[str, ...] = ()
+    """What a method that makes its own choices did, and why."""
     responses: Mapping[str, Response] = field(default_factory=dict)
     components: Mapping[str, float | None] | None = None
     """For a condition of several comparisons, the probability of each."""
@@ -102,8 +104,9 @@ class Result:
     def to_dict(self) -> dict[str, Any]:
         """The result as strict JSON data, as `fera run --json` prints it."""
         keys = (
-            "method status failure pf interval cov beta trials new_trials warnings unfinished pf_if_unfinished_safe "
-            "responses components design_points fragility prior_responses log_evidence posterior details"
+            "method status failure pf interval cov beta trials new_trials warnings account unfinished "
+            "pf_if_unfinished_safe responses components design_points fragility prior_responses log_evidence "
+            "posterior details"
         )
         data = {key: getattr(self, key) for key in keys.split()}
         for key in ("responses", "prior_responses"):
@@ -111,6 +114,7 @@ class Result:
         data["posterior"] = self.posterior and {
             k: getattr(self.posterior, k) for k in ("mean", "std", "effective_samples")
         }
+        data["account"] = self.account or None
         data["fragility"] = self.fragility and _fragility_data(self.fragility, self.details["levels"])
         data["design_points"] = [vars(point) for point in self.design_points] or None
         return plain(data)

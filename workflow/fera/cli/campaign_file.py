@@ -14,6 +14,7 @@ from fera.errors import InputError
 from fera.failure import parse_failure
 from fera.methods.design_point import FORM, SORM, DPRSSim, ImportanceSampling
 from fera.methods.fragility import Fragility
+from fera.methods.guided import AKMCS, Auto
 from fera.methods.mdrm import MDRM
 from fera.methods.monte_carlo import MonteCarlo
 from fera.methods.seam import Method, Problem
@@ -28,7 +29,19 @@ from fera.trials.packing import pack, pack_gradient
 
 METHODS: dict[str, type[Method]] = {
     method.name: method
-    for method in (MDRM, MonteCarlo, SubsetSimulation, FORM, SORM, ImportanceSampling, DPRSSim, Fragility, BUS)
+    for method in (
+        MDRM,
+        MonteCarlo,
+        SubsetSimulation,
+        FORM,
+        SORM,
+        ImportanceSampling,
+        DPRSSim,
+        Fragility,
+        BUS,
+        Auto,
+        AKMCS,
+    )
 }
 _TOP_KEYS = ("seed", "failure", "model", "inputs", "correlation", "analysis")
 _MODEL_KEYS = [key for key in inspect.signature(Model).parameters if key not in ("inputs", "folder")]
@@ -71,9 +84,11 @@ def read_campaign(path: Path, seed: int | None = None) -> CampaignFile:
                 inputs = Inputs(inputs, correlation=correlation)
         model = _model(_table(table, "model", 'function = "frame.py:pushover"'), inputs, path.parent)
         seed = written_seed if seed is None else seed
-        entries = _entries(table, "analysis")
+        entries = _entries(table, "analysis") or [{"method": Auto.name}] * ("failure" in table)
         if not entries:
-            raise InputError('there is no analysis. Add one:\n\n    [[analysis]]\n    method = "monte-carlo"')
+            raise InputError(
+                'there is no analysis. Add a failure condition, or:\n\n    [[analysis]]\n    method = "monte-carlo"'
+            )
         analyses = []
         for number, entry in enumerate(entries, 1):
             with blaming(f"[[analysis]] number {number}"):

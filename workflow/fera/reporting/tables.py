@@ -66,7 +66,8 @@ def side_by_side(results: Sequence[Result]) -> RenderableType:
     if any(unfinished):
         rows.append(["unfinished", *(f"{count:,}" for count in unfinished)])
 
-    notes = [f"{r.method}: {warning}" for r in results for warning in r.warnings]
+    notes = [f"{r.method}: {' '.join(r.account)}" for r in results if r.account]
+    notes += [f"{r.method}: {warning}" for r in results for warning in r.warnings]
     if point := next((r.design_point for r in results if r.design_point), None):
         leading = sorted(point.importance.items(), key=lambda item: -item[1])[:6]
         notes.insert(

@@ -120,7 +120,7 @@ class DesignPointMethod:
         for _ in range(3):
             reach = _reach(hunts)
             count = (60 if thorough else 20) if dimension > 2 else 16 * dimension
-            directions = _spread_directions(rng, count, dimension) if dimension <= 10 else np.empty((0, dimension))
+            directions = spread_directions(rng, count, dimension) if dimension <= 10 else np.empty((0, dimension))
             mirrors = [-point.u / point.radius for hunt in hunts for point in hunt.points[:1] if point.radius]
             scouts = np.vstack([directions, *mirrors]) * (reach + _BEYOND)
             if thorough and dimension > 3:
@@ -158,7 +158,7 @@ class _Hunt:
         for radius in (1.0, 2.5, 4.0):
             if self.points or self.best.iterations > 1:
                 return
-            starts = radius * _spread_directions(rng, 8, dimension) * max(dimension**0.5 / 2, 1)
+            starts = radius * spread_directions(rng, 8, dimension) * max(dimension**0.5 / 2, 1)
             values = self.goal.side * (yield from self.goal.margins(starts, "scouts")).max(axis=1)
             if not np.isnan(values).all():
                 self.best = yield from self._search(starts[np.nanargmin(values)])
@@ -239,7 +239,7 @@ def _explained(u: Array, points: Sequence[Point]) -> Array:
     return np.any([np.zeros(len(u), dtype=bool), *(_depth(u, point) > -slack for point in points)], axis=0)
 
 
-def _spread_directions(rng: np.random.Generator, count: int, dimension: int) -> Array:
+def spread_directions(rng: np.random.Generator, count: int, dimension: int) -> Array:
     """Unit vectors, each as far as it can be from those before."""
     pool = rng.standard_normal((20 * count, dimension))
     pool /= np.linalg.norm(pool, axis=1, keepdims=True)
