@@ -39,7 +39,7 @@ def measure(example, dofs, refine: int) -> None:
         "reduced": (reduction.at, None),
         "reduced, Schur": (reduction.at, "schur"),
         "reduced, exact": (lambda given: reduction.at(given, shapes="exact"), None),
-        "reduced, nominal": (lambda given: reduction.at(given, shapes="nominal"), None),
+        "reduced, raw": (lambda given: reduction.at(given, iterate=False), None),
     }
     if refine == 1:
         trials = [reduction.mode_shapes(sample()) for _ in range(100)]

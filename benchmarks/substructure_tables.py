@@ -22,12 +22,13 @@ if __name__ == "__main__":
     name = parser.parse_args().example
     (example, thresholds), folder = EXAMPLES[name], Path(fera_models.__file__).parent / name
     training, reduction = read_campaign(folder / "training.toml"), example.reduction()
-    routes = {way: way for way in ("exact", "iterated", "nominal")}
+    routes = {"exact": {"shapes": "exact"}, "nominal": {}, "nominal, raw": {"iterate": False}}
     print(reduction)
     with tempfile.TemporaryDirectory() as store, fera.Campaign(training.model, store) as campaign:
         campaign.run(training.analyses[0].method)
         for method in ("network", "kriging", "svr"):
-            routes[method] = learned = fera.structures.learn_shapes(reduction, campaign.trials, method)
+            learned = fera.structures.learn_shapes(reduction, campaign.trials, method)
+            routes |= {method: {"shapes": learned}, f"{method}, raw": {"shapes": learned, "iterate": False}}
             errors = (np.sqrt(np.mean(np.square(list(e.values())))) for e in (learned.errors, learned.nominal_errors))
             print("{}: held-out error {:.3f}, nominal {:.3f}".format(method, *errors), flush=True)
 
@@ -38,9 +39,7 @@ if __name__ == "__main__":
         properties = {key: values[0] for key, values in split_points(point[None], shapes(inputs)).items()}
         load = properties.pop("load")
         for route, rows in found.items():
-            system = (
-                reduction.at(properties, shapes=routes[route]) if route in routes else reduction.model.at(properties)
-            )
+            system = reduction.at(properties, **routes[route]) if route in routes else reduction.model.at(properties)
             own = example.responses(system, load)
             rows.append([own["displacement"], own.get("overall", 0) > 0.001 or own.get("interstorey", 0) > 0.002])
     exact = np.array(found["full"])[:, 0]

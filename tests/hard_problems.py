@@ -59,7 +59,9 @@ HARD = {
     ),
     "yes or no": ClosedForm(standard(5), lambda x: np.sign(2.8 - along(x)), Phi(-2.8)),
     "noise": ClosedForm(
-        standard(12), lambda x: 3.5 - along(x) + 0.15 * special.ndtri(scatter(x) * 0.999998 + 1e-6), Phi(-3.5 / 1.0225**0.5)
+        standard(12),
+        lambda x: 3.5 - along(x) + 0.15 * special.ndtri(scatter(x) * 0.999998 + 1e-6),
+        Phi(-3.5 / 1.0225**0.5),
     ),
     "collapse": ClosedForm(standard(10), lambda x: np.where(along(x) > 3.3, np.nan, 3.5 - along(x)), Phi(-3.3)),
     "sudden collapse": ClosedForm(
@@ -67,6 +69,14 @@ HARD = {
     ),
     "stray stalls": ClosedForm(
         standard(4), lambda x: np.where(scatter(x) > 0.99, np.nan, 2.5 - along(x)), 1 - 0.99 * Phi(2.5)
+    ),
+    "stalls near the limit": ClosedForm(
+        standard(10),
+        lambda x: np.where((along(x) > 3) & (scatter(x) > 0.9), np.nan, 3.5 - along(x)),
+        0.9 * Phi(-3.5) + 0.1 * Phi(-3),
+    ),
+    "absurd inputs": ClosedForm(
+        standard(12), lambda x: np.where(x[:3].min(axis=0) < -4.2, np.nan, 3 - along(x[3:])), 1 - Phi(3) * Phi(4.2) ** 3
     ),
     "bowl": ClosedForm(
         standard(30), lambda x: 6 - x[0] - 0.08 * sum(x[1:] ** 2), expect(lambda t: Phi(0.08 * t - 6), stats.chi2(29))

@@ -120,7 +120,7 @@ def test_building_frame_from_training_to_bands(tmp_path):
     command("init", "building-frame", tmp_path)
     for name, before, after in (("training", "= 100", "= 20"), ("campaign", "= 5000", "= 60")):
         text = (tmp_path / f"{name}.toml").read_text()
-        (tmp_path / f"{name}.toml").write_text(text.replace(before, after).replace('= "iterated"', '= "shapes.npz"'))
+        (tmp_path / f"{name}.toml").write_text(text.replace(before, after).replace('= "nominal"', '= "shapes.npz"'))
     run(tmp_path / "training.toml")
     learning = subprocess.run([sys.executable, "learn.py"], cwd=tmp_path, capture_output=True, text=True, check=True)
     assert "against reusing the nominal modes" in learning.stdout

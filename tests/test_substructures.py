@@ -22,10 +22,10 @@ def building():
 
 
 @pytest.mark.parametrize("solver", ["schur", "tridiagonal"])
-@pytest.mark.parametrize("shapes", ["iterated", "exact", "nominal"])
-def test_with_all_modes_the_reduced_solve_is_the_direct_one(building, solver, shapes):
+@pytest.mark.parametrize("way", [{}, {"shapes": "exact"}, {"iterate": False}])
+def test_with_all_modes_the_reduced_solve_is_the_direct_one(building, solver, way):
     properties, dofs, band = random_properties(building), building.dofs[::29], frame.BAND[::13]
-    reduced = building.reduce("all").at(properties, shapes=shapes).frf(band, dofs, dofs, solver=solver)
+    reduced = building.reduce("all").at(properties, **way).frf(band, dofs, dofs, solver=solver)
     direct = building.at(properties).frf(band, dofs, dofs)
     assert abs(reduced - direct).max() < 1e-10 * abs(direct).max()
 
@@ -90,8 +90,8 @@ def test_a_tolerance_is_met_with_no_mode_to_spare_and_only_within_its_band(build
 def test_one_iteration_repairs_the_nominal_shapes(building):
     reduction, properties = pickle.loads(pickle.dumps(building.reduce(16))), random_properties(building)
     exact, iterated, nominal = (
-        reduction.compare(properties, frequencies=frame.BAND, dofs=frame.SWAYS, shapes=shapes).response_error
-        for shapes in ("exact", "iterated", "nominal")
+        reduction.compare(properties, frequencies=frame.BAND, dofs=frame.SWAYS, **way).response_error
+        for way in ({"shapes": "exact"}, {}, {"iterate": False})
     )
     assert iterated < 2 * exact < nominal / 5
 

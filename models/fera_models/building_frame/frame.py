@@ -20,8 +20,8 @@ FLOORS = [(10 * floor + 1, 1) for floor in range(1, STOREYS + 1)]  # where the l
 SWAYS = [(10 * floor + line, 1) for floor in range(1, STOREYS + 1) for line in range(1, 5)]
 
 
-def respond(load: Sequence[float], shapes: str = "iterated", **properties: Sequence[float]) -> dict[str, Any]:
-    """`shapes` is "iterated", "exact", "nominal", or the file that learn.py writes."""
+def respond(load: Sequence[float], shapes: str = "nominal", **properties: Sequence[float]) -> dict[str, Any]:
+    """`shapes` is "nominal", "exact", or the file that learn.py writes."""
     return responses(reduction().at(properties, shapes=learned(shapes) if shapes.endswith(".npz") else shapes), load)
 
 

@@ -34,8 +34,8 @@ BAND = np.linspace(0.02, 10.0, 500)
 TOP = [(node, dof) for node in (PEAK, *TIPS) for dof in (1, 2, 3)]
 
 
-def respond(load: Sequence[float], shapes: str = "iterated", **properties: Sequence[float]) -> dict[str, Any]:
-    """`shapes` is "iterated", "exact", "nominal", or the file that learn.py writes."""
+def respond(load: Sequence[float], shapes: str = "nominal", **properties: Sequence[float]) -> dict[str, Any]:
+    """`shapes` is "nominal", "exact", or the file that learn.py writes."""
     return responses(reduction().at(properties, shapes=learned(shapes) if shapes.endswith(".npz") else shapes), load)
 
 

@@ -8,10 +8,10 @@ from scipy import special
 
 from fera import checks
 from fera.errors import InputError
-from fera.methods.guided.auto import MOST_VARIABLES, POPULATION
-from fera.methods.guided.guide import learn
+from fera.methods.guided.auto import MOST_VARIABLES
+from fera.methods.guided.guide import POPULATION, learn
 from fera.methods.guided.logbook import Logbook, first_design
-from fera.methods.guided.population import Population, populate
+from fera.methods.guided.population import Population
 from fera.methods.seam import Estimate, Problem, Trials
 from fera.probability.streams import stream
 from fera.result import Result
@@ -63,10 +63,10 @@ class AKMCS:
 
         def fresh() -> Population:
             assert guide
-            return populate(guide.score, size, POPULATION, nowhere, rng)
+            return guide.populate(nowhere, rng)
 
         while True:
-            guide = learn(problem, book.lessons, nowhere, guide, errors)
+            guide = learn(book, nowhere, guide, errors)
             population = fresh()
             doubt = population.weights * special.ndtr(-abs(population.scores))
             totals = [population.total(population.scores <= 0)]

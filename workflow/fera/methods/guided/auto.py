@@ -15,7 +15,8 @@ from fera.errors import InputError
 from fera.methods.guided.fallback import subset_cost, subset_means
 from fera.methods.guided.guide import Guide, learn
 from fera.methods.guided.logbook import Logbook, OutOfTrials, first_design, reliability_index
-from fera.methods.guided.population import Population, populate
+from fera.methods.guided.losses import canvass, sporadic
+from fera.methods.guided.population import Population
 from fera.methods.guided.rounds import Pooled, Round, pool, settle
 from fera.methods.guided.scouts import overlooked, scout
 from fera.methods.seam import Estimate, Problem, Trials
@@ -24,8 +25,7 @@ from fera.reducers.intervals import binomial_interval
 from fera.result import Result
 
 MOST_VARIABLES = 300
-POPULATION = 4000
-_BATCH = 28
+_BATCH = 24
 _MOST_REGIONS = 8
 _PATIENCE = 1500
 """Trials that a guide gets, besides five a variable, before it is asked to earn its keep."""
@@ -89,7 +89,7 @@ class _Search:
         self._regions = np.empty((0, book.problem.inputs.dimension))
         self._guide: Guide | None = None
         self._errors: Array | None = None
-        self._rounds = 0
+        self._rounds, self._stalls, self._canvassed = 0, 0, False
 
     def guided(self) -> str | None:
         """Returns the reason for giving the guide up, if it is."""
@@ -108,12 +108,15 @@ class _Search:
             beta, rough = reliability_index(max(pooled.pf, latest.guided[0] / 3)), pooled.cov
             if (hopeless := (hopeless + 1) * (latest.guided[0] < _NEGLIGIBLE and pooled.pf < _NEGLIGIBLE)) > 2:
                 return "the guide found no way to fail"
-            done = vouched and pooled.cov <= self._target
+            done = vouched and pooled.cov <= self._target and not self._surprised
             if beta > scouted + 0.3 and (
                 done or hopeless or (scouted == -math.inf and (rough < 0.7 or self._rounds > 5))
             ):
                 scouted, counted = beta, []
                 self._scout(beta)
+            elif self._stalls and not self._canvassed:
+                counted = []
+                self._canvass()
             elif done:
                 break
             needed = sum(len(own.u) for own in counted) * min(pooled.cov / self._target, 1e3) ** 2
@@ -129,7 +132,7 @@ class _Search:
         for mean in subset_means(self._book):
             self.best = mean
             self._record(mean)
-            if not mean.cov or mean.cov <= self._target:
+            if mean.cov and mean.cov <= self._target:
                 break
         if guided.interval and self.best.interval and guided.interval[0] > self.best.interval[1]:
             self.doubts.append(
@@ -147,6 +150,7 @@ class _Search:
         self.account.append(f"It began with {len(seen.u):,} trials in the bulk and far out along every axis.")
         if len(seen.u) < len(design):
             raise OutOfTrials
+        self._probe(seen.u[~seen.finished])
         margins = seen.margins[seen.finished]
         return len(margins) > 10 and bool(np.ptp(margins, axis=0).any())
 
@@ -155,28 +159,43 @@ class _Search:
         if book.spent + count > book.budget and self.history:
             raise OutOfTrials
         directions = self._regions / np.linalg.norm(self._regions, axis=1, keepdims=True)
-        self._guide = guide = learn(self._problem, book.lessons, directions, self._guide, self._errors)
+        self._guide = guide = learn(book, directions, self._guide, self._errors)
         while True:
             fill = functools.partial(self._populate, guide, self._regions, self._rounds)
             beta = reliability_index((population := fill(0)).total(special.ndtr(-population.scores))[0])
-            point = overlooked(book.lessons, population, beta) if len(self._regions) < _MOST_REGIONS else None
+            point = overlooked(book.lessons, guide, population, beta) if len(self._regions) < _MOST_REGIONS else None
             if point is None or (self._regions @ point > 0.9 * point @ point).any():
                 break
             self._regions = np.vstack([self._regions, point])
         latest = Round(population, fill, count, stream(self._problem.seed, "auto", "batch", self._rounds))
         latest.seen = book.ask(latest.u, f"auto-round-{self._rounds}")
+        odd = ~latest.seen.finished & ((latest.scores > 3) | (not guide.collapse))
+        self._probe(latest.u[odd])
+        self._surprised = bool((odd | (latest.seen.failed & (latest.scores > 4))).any())
         near = abs(latest.scores) <= max(4.0, float(np.median(abs(latest.scores))))
         self._errors, self._population = guide.errors(latest.seen[near]), population
         return latest
 
+    def _probe(self, lost: Array) -> None:
+        self._stalls += len(sporadic(self._book, lost, stream(self._problem.seed, "auto", "losses", self._rounds)))
+
+    def _canvass(self) -> None:
+        rng, self._canvassed = stream(self._problem.seed, "auto", "canvass"), True
+        count = canvass(
+            self._book, max(self._stalls, int((~self._book.lessons.finished).sum()) // 2), self._population, rng
+        )
+        self.account.insert(
+            -1, f"Some trials stalled where their neighbours finish, so {count:,} looked for more such."
+        )
+
     def _populate(self, guide: Guide, regions: Array, *purpose: int) -> Population:
-        rng = stream(self._problem.seed, "auto", "population", *purpose)
-        return populate(guide.score, self._problem.inputs.dimension, POPULATION, regions, rng)
+        return guide.populate(regions, stream(self._problem.seed, "auto", "population", *purpose))
 
     def _scout(self, beta: float) -> None:
         assert self._guide
         rng, before = stream(self._problem.seed, "auto", "scouts", self._rounds), self._book.spent
         findings = scout(self._book, self._guide, beta, rng)
+        self._stalls += findings.stalls
         for point in findings.regions[: _MOST_REGIONS - len(self._regions)]:
             self._regions = np.vstack([self._regions, point])
             self._book.ask(point + rng.standard_normal((_BATCH + len(point), len(point))), "auto-region")
@@ -204,7 +223,7 @@ class _Search:
             pf=pf,
             interval=pooled.interval,
             cov=pooled.cov if pf else None,
-            pf_if_unfinished_safe=max(pf - pooled.unfinished, 0.0),
+            pf_if_unfinished_safe=pf * (1 - pooled.unfinished),
             components=components,
         )
         self._record(self.best)

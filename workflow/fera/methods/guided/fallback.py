@@ -25,24 +25,27 @@ def subset_cost(pf: float, target_cov: float) -> float:
 
 
 def subset_means(book: Logbook) -> Iterator[Result]:
-    """The mean of ever more independent runs. It ends with a run that finds no failure, or raises `OutOfTrials`."""
-    runs: list[Result] = []
+    """The mean of ever more independent runs. It ends if chains find no failure, or raises `OutOfTrials`."""
+    runs, plain = list[Result](), False
     while True:
         problem = dataclasses.replace(book.problem, seed=stream_key(book.problem.seed, "fallback", len(runs)))
-        runs.append(latest := SubsetSimulation(samples=_SAMPLES).run(problem, _Metered(book)))
-        if not latest.pf and len(runs) == 1:
+        method = SubsetSimulation(samples=_SAMPLES, max_levels=1 if plain else None)
+        runs.append(latest := method.run(problem, _Metered(book)))
+        if len(runs) == 1 and not latest.pf and len(latest.details["levels"]) > 1:
             yield latest
             return
+        if len(runs) == 1:  # where ties leave the chains nothing to follow, the first level is all there is
+            plain = latest.pf == latest.details["levels"][0]["probability"]
         pfs, safe = (np.array([getattr(run, key) for run in runs]) for key in ("pf", "pf_if_unfinished_safe"))
         pf, count = float(pfs.mean()), len(runs)
-        if all(len(run.details["levels"]) == 1 for run in runs):
+        if plain:
             failures = round(pf * count * _SAMPLES)
             interval, cov = binomial_interval(failures, count * _SAMPLES), binomial_cov(failures, count * _SAMPLES)
         else:
             stated = np.mean([(run.cov or 1.0) ** 2 for run in runs])
             cov = math.sqrt(max(stated, pfs.var(ddof=1) / pf**2 if count > 3 else 0) / count)
             interval = lognormal_interval(pf, math.log1p(cov**2), sum(run.details["ancestors"] for run in runs) + 4)
-        trusted = 2 * sum(run.status == "ok" for run in runs) > count
+        trusted = plain or 2 * sum(run.status == "ok" for run in runs) > count
         yield dataclasses.replace(
             latest,
             status="ok" if trusted else "unreliable",

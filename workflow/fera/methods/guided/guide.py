@@ -1,47 +1,31 @@
 """The guide: kriging of each comparison's margin, which scores any point by its standard errors from failure."""
 
+import dataclasses
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from fera.arrays import Array
-from fera.methods.guided.logbook import Seen
+from fera.methods.guided.collapse import Collapse, learn_collapse
+from fera.methods.guided.logbook import Logbook, Seen
+from fera.methods.guided.population import Population, populate
+from fera.methods.guided.warps import Warp, candidates
 from fera.methods.seam import Problem
 from fera.surrogates.kriging import Features, Kriging, fit_kriging
 
-_MOST_LESSONS = 700
+POPULATION = 4000
+_LATEST = 600
 _MOST_MODELS = 6
-_POWERS = (0.0, -1.0, -3.0)
 _SHARPEST = 1e-3
 """The least standard error, as a share of the margins' spread. It keeps some doubt along the limit state."""
-
-
-@dataclass(frozen=True)
-class Warp:
-    """A scale on which a margin may be smoother: a power of response over limit, or arsinh. Zero stays the limit."""
-
-    kind: str
-    number: float = 0.0
-
-    def __call__(self, margins: Array, ratios: Array) -> tuple[Array, Array]:
-        """The values, and the log of their slope by the margin."""
-        if self.kind == "plain":
-            return margins, np.zeros(len(margins))
-        if self.kind == "arsinh":
-            return np.arcsinh(margins / self.number), -np.log(np.hypot(margins, self.number))
-        logs = np.log(np.clip(ratios, 1e-6, 1e6))
-        powered = abs(np.expm1(self.number * logs) / self.number if self.number else logs)
-        # The margin is the limit times the ratio's distance from 1.
-        limits = np.log(abs(margins) + 1e-300) - np.log(abs(ratios - 1) + 1e-300)
-        return np.sign(margins) * powered, (self.number - 1) * logs - np.where(ratios == 1, np.median(limits), limits)
 
 
 @dataclass(frozen=True, eq=False)
 class _Part:
     kriging: Kriging
     warp: Warp
-    least: float
+    spread: float
     rivals: Mapping[str, Array]
     """The parameters of each warp that is still worth trying."""
 
@@ -54,22 +38,34 @@ class Guide:
     parts: Sequence[_Part]
     scales: Array | None
     """If there are too many comparisons to learn each, the system's margin is learned, with them in these units."""
-    collapse: Kriging | None
-    """Of whether a trial finishes, as ±1, if some did not where the margins promise safety."""
+    collapse: Collapse | None
+    """If some trials did not finish."""
     widening: Array
     """What the last batch showed each standard error must be multiplied by."""
 
     def each(self, u: Array) -> Array:
         """A column a model: the margin's mean over its standard error."""
-        return self._each(_features(self.problem, self.directions, u))
+        return np.divide(*self._predict(u))
 
     def score(self, u: Array) -> Array:
         """The system's. Φ(-score) is the chance of failure."""
-        assert self.problem.failure
-        features = _features(self.problem, self.directions, u)
-        each = self._each(features)
-        score = each[:, 0] if self.scales is not None else self.problem.failure.combine(each)
-        return np.minimum(score, np.divide(*self.collapse.predict(features))) if self.collapse else score
+        return self._whole(self._scores(u))
+
+    def populate(self, regions: Array, rng: np.random.Generator) -> Population:
+        """Chains follow each model in its own spread, or the least sure would lead them all.
+
+        They do not follow a scatter of lost trials, which is flat.
+        """
+        size, scattered = self.problem.inputs.dimension, self.collapse and self.collapse.kind == "margin"
+        if len(self.parts) == 1 and not self.collapse:
+            return populate(self.score, size, POPULATION, regions, rng)
+        units = self._scores(rng.standard_normal((POPULATION // 4, size))).std(axis=0) + 1e-9
+
+        def lead(u: Array) -> Array:
+            return self._system(self.each(u) / units[:-1]) if scattered else self._whole(self._scores(u) / units)
+
+        found = populate(lead, size, POPULATION, regions, rng)
+        return dataclasses.replace(found, scores=self.score(found.u))
 
     def errors(self, seen: Seen) -> Array:
         """For each model, the RMS error at some new trials in its own standard errors, before any widening."""
@@ -79,20 +75,41 @@ class Guide:
         features = _features(self.problem, self.directions, seen.u)
         for part, *columns in zip(self.parts, *_columns(self.problem, seen, self.scales), strict=True):
             mean, deviation = part.kriging.predict(features)
-            errors = (part.warp(*columns)[0] - mean) / np.maximum(deviation, part.least)
+            errors = (part.warp(*columns)[0] - mean) / np.maximum(deviation, _SHARPEST * part.spread)
             found.append(np.sqrt(np.mean(np.minimum(errors**2, 100))))
         return np.array(found)
 
-    def _each(self, features: Features) -> Array:
-        predictions = [(*part.kriging.predict(features), part.least) for part in self.parts]
-        return np.transpose([mean / np.maximum(error, least) for mean, error, least in predictions]) / self.widening
+    def _predict(self, u: Array) -> tuple[Array, Array]:
+        """Means and standard errors, a column a model, in units of its margin's spread."""
+        features = _features(self.problem, self.directions, u)
+        mean, error = np.transpose(
+            [np.divide(part.kriging.predict(features), part.spread) for part in self.parts], (1, 2, 0)
+        )
+        return mean, np.maximum(error, _SHARPEST) * self.widening
+
+    def _scores(self, u: Array) -> Array:
+        """As `each`, and then that of a collapse, if there is one."""
+        mean, error = self._predict(u)
+        if not self.collapse:
+            return mean / error
+        margin = self._system(mean)
+        return np.column_stack([mean / error, self.collapse.score(u, margin, self._system(mean + error) - margin)])
+
+    def _whole(self, scores: Array) -> Array:
+        return np.minimum(self._system(scores[:, :-1]), scores[:, -1]) if self.collapse else self._system(scores)
+
+    def _system(self, each: Array) -> Array:
+        assert self.problem.failure
+        return each[:, 0] if self.scales is not None else self.problem.failure.combine(each)
 
 
-def learn(problem: Problem, seen: Seen, directions: Array, before: Guide | None, widening: Array | None) -> Guide:
-    """No value is made up for a trial that did not finish: all that is learned of it is that it did not."""
-    if len(seen.u) > _MOST_LESSONS:  # the first, which are spread out, and the latest, which are near the limit state
-        first = min(2 * seen.u.shape[1] + 50, 2 * _MOST_LESSONS // 3)
-        seen = seen[np.r_[:first, first - _MOST_LESSONS : 0]]
+def learn(book: Logbook, directions: Array, before: Guide | None, widening: Array | None) -> Guide:
+    """Margins are learned from finished trials alone: no value is made up."""
+    problem, seen = book.problem, book.lessons
+    witnessed = sum(book.witnesses, seen)
+    first = 5 * problem.inputs.dimension // 2 + 50
+    if len(seen.u) > first + _LATEST:  # the first are spread out, and the latest are near the limit state
+        seen = seen[np.r_[:first, -_LATEST:0]]
     features, finished = _features(problem, directions, seen.u), seen[seen.finished]
     scales = before.scales if before else None
     if not before and finished.margins.shape[1] > _MOST_MODELS:
@@ -103,21 +120,15 @@ def learn(problem: Problem, seen: Seen, directions: Array, before: Guide | None,
     ]
     widening = np.ones(len(parts)) if widening is None else np.maximum(widening, 0.8)
     guide = Guide(problem, directions, parts, scales, None, widening)
-    lost = seen.u[~seen.finished]
-    if not len(lost) or guide.score(lost).max() < 1:
+    if witnessed.finished.all():
         return guide
-    start = before.collapse.parameters if before and before.collapse else None
-    return Guide(
-        problem, directions, parts, scales, fit_kriging(features, 2.0 * seen.finished - 1, start, 40), widening
-    )
+    margin = guide._system(guide._predict(witnessed.u)[0])
+    return dataclasses.replace(guide, collapse=learn_collapse(witnessed.u, margin, witnessed.finished))
 
 
 def _fit(features: Features, margins: Array, ratios: Array, before: _Part | None) -> _Part:
     """The likeliest warp. Those that fall far behind are not tried again."""
-    warps = {"plain": Warp("plain"), "arsinh": Warp("arsinh", float(np.median(abs(margins))) / 2)}
-    warps = {name: warp for name, warp in warps.items() if name == "plain" or warp.number}
-    if ((ratios > 0) & (ratios < np.inf)).all():
-        warps |= {f"power {power}": Warp("power", power) for power in _POWERS}
+    warps = candidates(features.variables, margins, ratios)
     if before and len(margins) > 150 + 2 * features.variables.shape[1]:
         warps = {name: warp for name, warp in warps.items() if name in before.rivals} or warps
     fits = {}
@@ -125,9 +136,9 @@ def _fit(features: Features, margins: Array, ratios: Array, before: _Part | None
         values, slopes = warp(margins, ratios)
         start = before.rivals.get(name, before.kriging.parameters) if before else None
         kriging = fit_kriging(features, values, start, 30 if before else 60)
-        fits[name] = kriging.cost - slopes.sum(), kriging, _SHARPEST * (values.std() or abs(values[0]) or 1.0)
-    cost, kriging, least = fits[best := min(fits, key=lambda name: fits[name][0])]
-    return _Part(kriging, warps[best], least, {n: own.parameters for n, (c, own, _) in fits.items() if c < cost + 20})
+        fits[name] = kriging.cost - slopes.sum(), kriging, values.std() or abs(values[0]) or 1.0
+    cost, kriging, spread = fits[best := min(fits, key=lambda name: fits[name][0])]
+    return _Part(kriging, warps[best], spread, {n: own.parameters for n, (c, own, _) in fits.items() if c < cost + 20})
 
 
 def _columns(problem: Problem, seen: Seen, scales: Array | None) -> tuple[Array, Array]:

@@ -48,6 +48,8 @@ class Logbook:
         self.spent, self.estimate = 0, Estimate()
         self._lessons: list[Seen] = []
         self._batches = 0
+        self.witnesses: list[Seen] = []
+        """Further trials, which teach only whether a trial finishes."""
 
     @property
     def lessons(self) -> Seen:
@@ -71,9 +73,6 @@ class Logbook:
             raise OutOfTrials
         self.spent += count
         self.trials.report(Estimate(self.spent, self.estimate.pf, self.estimate.interval))
-
-    def learn(self, seen: Seen) -> None:
-        self._lessons.append(seen)
 
     def _read(self, u: Array, outcomes: Outcomes) -> Seen:
         failure, responses = self.problem.failure, outcomes.responses

@@ -60,8 +60,9 @@ class Round:
         return self._weights * (self.seen.failed - self._chance)
 
     @property
-    def unfinished(self) -> float:
-        return float(self._weights @ ~self.seen.finished)
+    def failures(self) -> Array:
+        """By these trials alone, the probability of not finishing, and that of any failure."""
+        return np.array([~self.seen.finished, self.seen.failed]) @ self._weights
 
     def refine(self) -> bool:
         """Work out E[π] on one more population. False once that has been done enough."""
@@ -80,6 +81,7 @@ class Pooled:
     """Of E[π]."""
     correction: float
     unfinished: float
+    """The share of pf."""
     shares: Array
 
     @property
@@ -106,7 +108,8 @@ def pool(rounds: Sequence[Round]) -> Pooled:
     clash = ((estimates - pf) ** 2 / (np.maximum(predicted, found) + noise)).sum()
     if len(rounds) > 1 and special.chdtrc(len(rounds) - 1, clash) < 0.002:
         variance = max(variance, float(shares @ (estimates - pf) ** 2), float(estimates[-1] - pf) ** 2)
-    unfinished = float(shares @ [own.unfinished for own in rounds])
+    lost, failed = shares @ [own.failures for own in rounds]
+    unfinished = float(lost / failed) if failed else 0.0
     return Pooled(min(pf, 1.0), variance, float(shares**2 @ noise), float(shares @ corrections), unfinished, shares)
 
 

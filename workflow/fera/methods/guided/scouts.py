@@ -9,6 +9,7 @@ from fera.arrays import Array
 from fera.methods.design_point.survey import spread_directions
 from fera.methods.guided.guide import Guide
 from fera.methods.guided.logbook import AXIS_REACH, Logbook, Seen
+from fera.methods.guided.losses import sporadic
 from fera.methods.guided.population import Population
 
 BEYOND = 0.8
@@ -21,6 +22,8 @@ _MOST_FOLLOWED = 3
 class Findings:
     regions: list[Array] = field(default_factory=list)
     """A failed point of each."""
+    stalls: int = 0
+    """Scouts that did not finish, where their neighbours do."""
     unexplained: int = 0
     """Failed scouts that could not be traced to a region, nor shown to be too far out to matter."""
 
@@ -41,8 +44,12 @@ def scout(book: Logbook, guide: Guide, beta: float, rng: np.random.Generator) ->
     seen = book.ask(np.vstack([wide, -wide]), "auto-scouts", learn=False)
     scores = guide.score(seen.u)
     strays, followed = seen.u[[at for at in np.argsort(-scores) if seen.failed[at] and scores[at] > _SURE]], 0
+    stalled = sporadic(book, seen.u[~seen.finished & (scores > _SURE)], rng, learn=False)
+    findings.stalls = len(stalled)
     for stray in strays:
-        if any(stray @ point > 0.9 * point @ point for point in findings.regions):
+        if (stalled == stray).all(axis=1).any() or any(
+            stray @ point > 0.9 * point @ point for point in findings.regions
+        ):
             continue
         if (followed := followed + 1) > _MOST_FOLLOWED + len(findings.regions):
             break
@@ -54,12 +61,14 @@ def scout(book: Logbook, guide: Guide, beta: float, rng: np.random.Generator) ->
     return findings
 
 
-def overlooked(seen: Seen, population: Population, beta: float) -> Array | None:
+def overlooked(seen: Seen, guide: Guide, population: Population, beta: float) -> Array | None:
     """The nearest failed trial, near enough to matter, around which the population has next to no failure."""
     radii, failing = np.linalg.norm(seen.u, axis=1), population.u[population.scores < 1]
+    scattered = guide.collapse and guide.collapse.kind == "margin"
     for at in np.argsort(radii):
         if (
             seen.failed[at]
+            and (seen.finished[at] or not scattered)
             and 1 < radii[at] <= beta + BEYOND + 0.1
             and (failing @ seen.u[at] > 0.7 * radii[at] ** 2).sum() < 5
         ):

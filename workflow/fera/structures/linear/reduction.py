@@ -24,7 +24,6 @@ from fera.structures.linear.system import System, checked_frequencies
 if TYPE_CHECKING:
     from fera.structures.linear.model import LinearModel
 
-WAYS = ("iterated", "exact", "nominal")
 _PROBES = 32
 _PROBED_FREQUENCIES = 50
 
@@ -58,7 +57,7 @@ class Reduction:
         self._interface: Array | None = None
         ones = model.properties.factors(None)
         self._nominal = [  # without their factorisations, which do not pickle
-            dataclasses.replace(self._condense(block, ones, own, "nominal"), solve=None)
+            dataclasses.replace(self._condense(block, ones, own, "given"), solve=None)
             for block, own in zip(layout.blocks, shapes, strict=True)
         ]
         terms = [[block.part.terms_in(kind) for kind in (STIFFNESS, MASS)] for block in layout.blocks]
@@ -80,18 +79,24 @@ class Reduction:
         return f"Reduction({len(self.model.dofs):,} degrees of freedom to {self.size:,}, modes={self.modes})"
 
     def at(
-        self, properties: Mapping[str, ArrayLike] | None = None, *, shapes: str | LearnedShapes = "iterated"
+        self,
+        properties: Mapping[str, ArrayLike] | None = None,
+        *,
+        shapes: str | LearnedShapes = "nominal",
+        iterate: bool = True,
     ) -> ReducedSystem:
         """The reduced system. Its constraint modes are exact, and `shapes` says where the other modes come from.
 
-        "exact" is an eigenanalysis of each substructure. "nominal" reuses the nominal modes. "iterated" corrects them
-        by one inverse iteration, which is nearly exact and nearly free. It may also be `LearnedShapes`.
+        "exact" is an eigenanalysis of each substructure. "nominal" modes and `LearnedShapes` are guesses, and too
+        stiff. With `iterate`, one inverse iteration corrects them, which is nearly exact and nearly free.
         """
-        factors, starts, way = self.model.properties.factors(properties), self.shapes, "nominal"
+        factors, starts, way = self.model.properties.factors(properties), self.shapes, "iterated"
+        if not checks.flag("iterate", iterate):
+            way = "given"
         if isinstance(shapes, LearnedShapes):
             starts = shapes.predict(self, properties)
-        else:
-            way = checks.choice("shapes", shapes, WAYS)
+        elif checks.choice("shapes", shapes, ("nominal", "exact")) == "exact":
+            way = "exact"
         blocks = [
             self._condense(block, factors, start, way)
             if terms is None
@@ -114,10 +119,11 @@ class Reduction:
         count: int = 10,
         frequencies: ArrayLike | None = None,
         dofs: Iterable[Any] | None = None,
-        shapes: str | LearnedShapes = "iterated",
+        shapes: str | LearnedShapes = "nominal",
+        iterate: bool = True,
     ) -> Comparison:
         """The lowest `count` modes against the full model's; and with `frequencies`, the receptances among `dofs`."""
-        full, reduced = self.model.at(properties), self.at(properties, shapes=shapes)
+        full, reduced = self.model.at(properties), self.at(properties, shapes=shapes, iterate=iterate)
         (exact, true_shapes), (found, own_shapes) = full.modes(count), reduced.modes(count)
         error = None if frequencies is None else ResponseCheck(full, frequencies, dofs).error(reduced)
         return Comparison(exact, found / exact - 1, (true_shapes.T @ (full.mass @ own_shapes)) ** 2, error)
