@@ -15,7 +15,7 @@ EXAMPLES = Path(fera_models.__file__).parent
 def compare(campaign: fera.Campaign, failures: list[str], samples: int, tail=None) -> None:
     for failure in failures:
         name = failure.split()[0]
-        grid = campaign.run(fera.MDRM(), failure)
+        grid = campaign.run(fera.MDRM(check=0), failure)
         sampled = campaign.run(fera.MonteCarlo(samples=samples, design="lhs"), failure)
         reference = campaign.run(tail, failure) if tail else sampled
         print(f"{failure}: {grid.trials} and {sampled.trials} trials, {sampled.unfinished}")

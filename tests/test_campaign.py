@@ -34,8 +34,8 @@ def test_each_trial_is_paid_for_once(open_campaign, tmp_path):
     assert new(fera.MonteCarlo(samples=300), "y > 12") == (300, 300)
     assert new(fera.MonteCarlo(samples=300), "y > 11") == (0, 300)
     assert new(fera.MonteCarlo(samples=500), "y > 11") == (200, 500)
-    assert new(fera.MDRM(), None) == (9, 9)
-    assert new(fera.MDRM(points=3), None) == (4, 5)
+    assert new(fera.MDRM(check=0), None) == (9, 9)
+    assert new(fera.MDRM(points=3, check=0), None) == (4, 5)
     _, shallow = new(fera.SubsetSimulation(samples=200), "y > 13")
     paid, deep = new(fera.SubsetSimulation(samples=200), "y > 16")
     assert 0 < paid == deep - shallow

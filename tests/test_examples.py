@@ -16,7 +16,8 @@ def test_steel_frame(open_campaign):
     with open_campaign(example("steel-frame").model) as campaign:
         result = campaign.run(fera.MDRM(), "drift > 0.36")
     drift = result.responses["drift"]
-    assert result.trials == 316
+    assert (result.trials, result.status) == (316 + 32, "unreliable")
+    assert "too low, which is unsafe" in result.warnings[0]
     assert drift.cuts.centre * 1e3 == pytest.approx(224.927, abs=0.001)
     assert drift.cuts.values[16] * 1e3 == pytest.approx([226.33, 225.59, 224.94, 224.315, 223.64], abs=0.01)
     assert drift.cuts.values[21 + 15] * 1e3 == pytest.approx([247.64, 233.56, 225.11, 223.51, 223.50], abs=0.01)

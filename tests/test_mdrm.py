@@ -19,7 +19,7 @@ def product(x):
 def test_the_grid_is_one_wave_without_repeats():
     for inputs, count in ((LOGNORMALS, 16), (standard(3), 13)):
         trials = PlainTrials(lambda x: np.exp(x.sum(axis=1)))
-        assert solve(fera.MDRM(), inputs, trials).trials == count == len(np.unique(trials.points, axis=0))
+        assert solve(fera.MDRM(check=0), inputs, trials).trials == count == len(np.unique(trials.points, axis=0))
         assert len(trials.requests) == 1
 
 
@@ -132,3 +132,35 @@ def test_a_missing_grid_point_is_named_and_not_invented():
 def test_discrete_inputs_are_refused():
     with pytest.raises(fera.InputError, match="'n' is discrete"):
         solve(fera.MDRM(), fera.Inputs({"n": stats.poisson(3)}), product)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_check_is_quiet_on_a_product(seed):
+    checked, plain = (solve(fera.MDRM(check=n), LOGNORMALS, product, "y > 20", seed) for n in (None, 0))
+    assert (checked.status, checked.warnings, checked.pf) == (plain.status, plain.warnings, plain.pf)
+    assert checked.details["check"]["factors"]["y > 20"] == pytest.approx(1)
+    assert plain.trials < checked.trials <= plain.trials + 4
+
+
+@pytest.mark.parametrize(("bend", "words"), [(0.004, "too low, which is unsafe"), (-0.004, "too high")])
+def test_the_check_gives_the_direction_and_size_of_an_interaction(bend, words):
+    def response(x):
+        total = x.sum(axis=1) / 20**0.5
+        return np.exp(0.1 * total + bend * (total**2 - (x**2).mean(axis=1)))
+
+    truth = solve(fera.SubsetSimulation(samples=10_000), standard(20), response, "y > 1.4").pf
+    logs = []
+    for seed in range(10):
+        result = solve(fera.MDRM(), standard(20), response, "y > 1.4", seed)
+        assert (result.status, result.trials) == ("unreliable", 89)
+        assert words in result.warnings[0]
+        logs.append(np.log(result.details["check"]["factors"]["y > 1.4"]))
+    assert np.mean(logs) == pytest.approx(np.log(truth / result.pf), rel=0.5)
+
+
+def test_the_check_sees_what_the_cuts_cannot():
+    result = solve(fera.MDRM(check=20), standard(2), lambda x: 5 + x[:, 0] * x[:, 1])
+    assert result.status == "unreliable"
+    assert "inputs interact" in result.warnings[0]
+    lost = solve(fera.MDRM(), LOGNORMALS, lambda x: np.where(product(x) > 15, np.nan, product(x)), "y > 20")
+    assert lost.status == "unreliable"

@@ -21,6 +21,8 @@ _CAUTION = 1.2
 _SHARES = np.array([0.76, 0.1, 0.14])
 """Of trials: where the guide is unsure; where it expects failure; and spread over every band."""
 _MOST_POPULATIONS = 400
+_QUANTILE = 2.2
+"""Student's, for 95% and a variance that rests on about a dozen effective values."""
 
 
 class Round:
@@ -52,7 +54,8 @@ class Round:
     def guided(self) -> tuple[float, float]:
         """E[π], and its variance."""
         means, variances = np.transpose(self._totals)
-        return float(means.mean()), float(variances.mean()) / len(means)
+        spread = max(variances.mean(), means.var(ddof=1) if len(means) > 2 else 0)
+        return float(means.mean()), float(spread) / len(means)
 
     @property
     def terms(self) -> Array:
@@ -93,7 +96,7 @@ class Pooled:
         """95%: on a logarithmic scale, unless the error is so large that pf could be nothing."""
         if self.cov > 0.5:
             return 0.0, min(max(self.pf, 0) + 3 * math.sqrt(self.variance + self.guide_variance), 1.0)
-        return self.pf * math.exp(-2 * self.cov), min(self.pf * math.exp(2 * self.cov), 1.0)
+        return self.pf * math.exp(-_QUANTILE * self.cov), min(self.pf * math.exp(_QUANTILE * self.cov), 1.0)
 
 
 def pool(rounds: Sequence[Round]) -> Pooled:
@@ -118,7 +121,7 @@ def settle(rounds: Sequence[Round], target_cov: float) -> Pooled:
     while True:
         pooled = pool(rounds)
         room = (target_cov * pooled.pf) ** 2 - pooled.variance
-        enough = max(min(room, (target_cov * pooled.pf / 2) ** 2), (target_cov * pooled.pf / 3.5) ** 2)
+        enough = max(min(room, (target_cov * pooled.pf / 3) ** 2), (target_cov * pooled.pf / 4) ** 2)
         hopeful = pooled.variance < (target_cov * (pooled.pf + math.sqrt(pooled.guide_variance))) ** 2
         if not hopeful or pooled.pf <= 0 or pooled.guide_variance <= enough:
             return pooled

@@ -1,4 +1,4 @@
-"""The multiplicative dimensional reduction method, with a MaxEnt density (Balomenos and Pandey)."""
+"""From the grid's trials to moments, densities and a failure probability."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -7,43 +7,44 @@ from typing import Any, ClassVar
 import numpy as np
 
 from fera import checks
-from fera.arrays import Array, TrialStatus
+from fera.arrays import TrialStatus
 from fera.errors import InputError
 from fera.failure import Comparison, Failure, Term
+from fera.methods.mdrm.check import Findings, Tail, check, quantity
+from fera.methods.mdrm.grid import Grid
 from fera.methods.seam import Estimate, Outcomes, Problem, Request, Trials, evaluate
-from fera.probability.distributions import Normal
-from fera.probability.inputs import centre, correlated_columns, marginals
-from fera.probability.quadrature import GaussRule, gauss_rule
+from fera.probability.inputs import correlated_columns
 from fera.reducers.curves import Curve, tail_probabilities
 from fera.reducers.cuts import MAX_MOMENTS, Cuts
 from fera.reducers.maxent import MaxEntDensity, NoDensity
 from fera.result import Response, Result, Status
 
 _UNVERIFIED = (
-    "The tail is unverified: M-DRM sees no interaction between inputs and no trial beyond its grid, so pf can be far "
-    "too low. Confirm it with subset simulation."
+    "The tail is unverified: M-DRM allows for no interaction between inputs, so pf can be far too low. "
+    "Confirm it with auto."
 )
 _EAGER_DENSITIES = 8
+_FEWEST_CHECKS = 4
 _MAX_GRID_NUMBERS = 200_000_000
 
 
 @dataclass(frozen=True, kw_only=True)
 class MDRM:
-    """Vary one input at a time over its Gauss points: at most 1 + n·points trials, in one wave."""
+    """Vary one input at a time over its Gauss points: at most 1 + n·points trials in one wave, and then a check."""
 
     name: ClassVar[str] = "mdrm"
     points: int = 5
     """Gauss points an input."""
     moments: int = 3
     """Fractional moments of the MaxEnt density."""
-    check: int = 0
-    """Trials spent beyond the grid. Only 0, the papers' count, is available."""
+    check: int | None = None
+    """Trials spent on measuring the product form's error: by default a tenth of the grid's. The papers spend 0."""
 
     def __post_init__(self) -> None:
-        if self.check != 0:
-            raise InputError("check must be 0: M-DRM runs its grid alone. Verify its tail with subset simulation.")
+        count = (None if self.check else 0) if isinstance(self.check, bool) else self.check
         checks.settle(
             self,
+            check=None if count is None else checks.whole("check", count, 0, 100_000),
             points=checks.whole("points", self.points, 2, 21),
             moments=checks.whole("moments", self.moments, 2, MAX_MOMENTS),
         )
@@ -58,12 +59,13 @@ class MDRM:
             )
 
     def cost(self, problem: Problem) -> tuple[int, int]:
-        count = len(_Grid.of(problem, self.points).points)
+        grid = Grid.of(problem.inputs, self.points)
+        count = len(grid.points) + self._checks(grid)
         return count, count
 
     def run(self, problem: Problem, trials: Trials) -> Result:
-        grid = _Grid.of(problem, self.points)
-        trials.report(Estimate(len(grid.points)))
+        grid = Grid.of(problem.inputs, self.points)
+        trials.report(Estimate(len(grid.points) + self._checks(grid)))
         outcomes = evaluate(trials, Request(grid.points, "mdrm-grid"))
         if not outcomes.finished.all():
             return Result(method=self.name, status="failed", warnings=(_missing(grid, outcomes, problem),))
@@ -76,10 +78,12 @@ class MDRM:
                 "explain, with the effect of that part on those after it."
             )
         status: Status = "approximate"
-        pf, parts = None, None
+        pf, parts, tails = None, None, []
         if problem.failure:
             try:
-                parts = [self._probability(c, grid, outcomes, densities) for c in problem.failure.comparisons]
+                found = [self._tail(c, grid, outcomes, densities) for c in problem.failure.comparisons]
+                tails = [own for own in found if isinstance(own, Tail)]
+                parts = [own.pf if isinstance(own, Tail) else own for own in found]
                 pf = min(1.0, problem.failure.fold(parts, any_of=sum, all_of=min))
                 warnings.append(_UNVERIFIED)
                 warnings += ["M-DRM gives no joint distribution, so pf is the most that its parts allow."] * (
@@ -88,20 +92,22 @@ class MDRM:
             except NoDensity as cause:
                 status = "failed"
                 warnings.append(f"M-DRM gives no pf: {cause}.")
+        findings = check(problem, trials, grid, cuts, tails, count) if (count := self._checks(grid)) else Findings()
         return Result(
             method=self.name,
-            status=status,
+            status="unreliable" if findings.gross and status != "failed" else status,
             pf=pf,
             pf_if_unfinished_safe=pf,
             components=problem.failure.by_component(parts) if problem.failure and parts else None,
             responses={name: _response(cut, densities.get(name)) for name, cut in cuts.items()},
-            warnings=tuple(warnings),
+            warnings=(*findings.warnings, *warnings),
             details={
                 "responses": {
                     name: _details(cut, densities.get(name), problem.inputs.labels)
                     for name, cut in cuts.items()
                     if not cut.centre.ndim
-                }
+                },
+                "check": {"errors": findings.errors, "factors": findings.factors} if count else None,
             },
         )
 
@@ -122,58 +128,33 @@ class MDRM:
                 warnings.append(f"Where {name} is not of one sign, its moments and indices are from the additive form.")
         return densities, warnings
 
-    def _probability(
-        self, comparison: Comparison, grid: "_Grid", outcomes: Outcomes, densities: Mapping[str, MaxEntDensity]
-    ) -> float:
-        values, limit, subject = comparison.term.pick(outcomes.responses), comparison.limit, str(comparison.term)
-        if grid.cuts(comparison.margin(outcomes.responses) if isinstance(limit, Term) else values).constant:
-            return float(Failure("", (comparison,), 0).holds(outcomes.responses)[0])
+    def _tail(
+        self, comparison: Comparison, grid: Grid, outcomes: Outcomes, densities: Mapping[str, MaxEntDensity]
+    ) -> Tail | float:
+        """Or just the probability, 0 or 1, where nothing varies."""
+        responses, limit, subject = outcomes.responses, comparison.limit, str(comparison.term)
+        if grid.cuts(
+            comparison.margin(responses) if isinstance(limit, Term) else comparison.term.pick(responses)
+        ).constant:
+            return float(Failure("", (comparison,), 0).holds(responses)[0])
         if isinstance(limit, Term):
-            # The ratio of two products is a product.
-            divisor = limit.pick(outcomes.responses)
+            divisor = limit.pick(responses)
             if not ((divisor > 0).all() or (divisor < 0).all()):
                 raise NoDensity(f"{limit} is zero or changes sign on the grid. Use Monte Carlo or subset simulation")
-            values, limit, subject = values / abs(divisor), float(np.sign(divisor[0])), f"{subject} / {limit}"
+            limit, subject = float(np.sign(divisor[0])), f"{subject} / {limit}"
+        cuts = grid.cuts(quantity(comparison, responses))
         try:
-            density = densities.get(subject) or grid.cuts(values).density(self.moments)
+            return Tail(comparison, cuts, densities.get(subject) or cuts.density(self.moments), limit)
         except NoDensity as cause:
             raise NoDensity(f"{subject} has no density, as {cause}") from None
-        return float(density.sf(limit) if comparison.side > 0 else density.cdf(limit))
+
+    def _checks(self, grid: Grid) -> int:
+        """One input has nothing to interact with."""
+        usual = max(round(len(grid.points) / 10), _FEWEST_CHECKS)
+        return (usual if self.check is None else self.check) * (len(grid.rules) > 1)
 
 
-@dataclass(frozen=True)
-class _Grid:
-    """The means in row 0, then each node that is not at its input's mean."""
-
-    rules: Sequence[GaussRule]
-    points: Array
-    rows: Array
-    """The row of each input and node."""
-
-    @staticmethod
-    def of(problem: Problem, points: int) -> "_Grid":
-        # Correlated inputs are cut along the independent standard normal variables behind them.
-        coupled, standard = correlated_columns(problem.inputs), Normal(mean=0, std=1)
-        variables, means = marginals(problem.inputs), centre(problem.inputs)
-        for column in coupled:
-            variables[column], means[column] = standard, 0
-        by_input = {id(given): gauss_rule(given, points) for given in dict.fromkeys(variables)}
-        rules = [by_input[id(given)] for given in variables]
-        nodes = np.array([rule.nodes for rule in rules])
-        own = nodes != means[:, None]
-        grid = np.tile(means, (1 + own.sum(), 1))
-        grid[np.arange(1, len(grid)), np.nonzero(own)[0]] = nodes[own]
-        if len(coupled):
-            u = np.zeros(grid.shape)
-            u[:, coupled] = grid[:, coupled]
-            grid[:, coupled] = problem.inputs.from_standard(u)[:, coupled]
-        return _Grid(rules, grid, np.cumsum(own).reshape(own.shape) * own)
-
-    def cuts(self, values: Array) -> Cuts:
-        return Cuts(np.asarray(values[0]), np.moveaxis(values[self.rows], (0, 1), (-2, -1)), self.rules)
-
-
-def _missing(grid: _Grid, outcomes: Outcomes, problem: Problem) -> str:
+def _missing(grid: Grid, outcomes: Outcomes, problem: Problem) -> str:
     rows = np.flatnonzero(~outcomes.finished)
     places = []
     for row in rows[:5]:
