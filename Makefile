@@ -2,14 +2,19 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint install
+.PHONY: demo test test-slow lint install
 
 demo: $(VENV)/installed
 	@mkdir -p demo
 	$(BIN)/fera run models/fera_models/steel_frame/campaign.toml --store demo/steel-frame.zarr --plot demo/steel-frame.png
+	@$(BIN)/fera report demo/steel-frame.zarr
 
 test: $(VENV)/installed-dev
 	$(BIN)/python -m pytest -q -n 3 --dist loadgroup
+
+# The notebooks, the manual's code, and the package in new environments.
+test-slow: $(VENV)/installed-dev
+	$(BIN)/python -m pytest -q -n 2 -m slow
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .

@@ -31,10 +31,12 @@ if TYPE_CHECKING:
     )
     from fera.probability.from_scipy import FromScipy
     from fera.probability.inputs import Inputs
+    from fera.publishing import export, report
     from fera.reporting.plots import plot
     from fera.result import Result
     from fera.series import Series
     from fera.trials.clusters.profile import ClusterProfile
+    from fera.trials.programs.command import Command
 
 __version__ = "0.1.0"
 __all__ = [
@@ -48,6 +50,7 @@ __all__ = [
     "Campaign",
     "ClusterError",
     "ClusterProfile",
+    "Command",
     "DPRSSim",
     "Exponential",
     "FeraError",
@@ -73,7 +76,9 @@ __all__ = [
     "Uniform",
     "Weibull",
     "cached",
+    "export",
     "plot",
+    "report",
 ]
 
 # Imported on first use, so that `fera --help` is instant and a trial's process stays small.
@@ -92,6 +97,8 @@ _HOMES = {
     "MonteCarlo": "methods.monte_carlo",
     "Result": "result",
     "SubsetSimulation": "methods.subset",
+    "Command": "trials.programs.command",
+    **dict.fromkeys(("export", "report"), "publishing"),
     "cached": "caching",
     "plot": "reporting.plots",
 }

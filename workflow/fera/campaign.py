@@ -3,36 +3,42 @@
 import contextlib
 import dataclasses
 import datetime
+import functools
 import os
+import shlex
 import weakref
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 from fera import checks
 from fera.arrays import TrialStatus
+from fera.background import Run
 from fera.errors import InputError
 from fera.failure import parse_failure
 from fera.methods.analysis import analyse
 from fera.methods.seam import Estimate, Method, Problem
 from fera.model import Model
-from fera.reporting.console import ProgressLine
-from fera.result import Response, Result, plain
+from fera.reporting.notebook import progress_display
+from fera.result import Response, Result
+from fera.stored_results import from_record, latest, to_record
 from fera.trials import ledger
 from fera.trials.clusters.start import Site, connect
 from fera.trials.packing import pack
+from fera.trials.programs.command import Command
 from fera.trials.progress import Tracker
 from fera.trials.rerun import rerun
 from fera.trials.session import Session
-from fera.trials.store.snapshot import OWN, open_dataset
+from fera.trials.store.account import account
+from fera.trials.store.snapshot import OWN, open_dataset, read_snapshot
 from fera.trials.store.writer import Writer
 
 if TYPE_CHECKING:
+    import pandas
     import xarray
 
     from fera.trials.clusters.connection import Connection
 
-_STORED_NUMBERS = 200_000
 _FAULTS = (TrialStatus.error, TrialStatus.crashed, TrialStatus.timed_out)
 
 
@@ -64,9 +70,10 @@ class Campaign:
         self.store = Path(store).expanduser().absolute()
         self.seed = checks.whole("seed", seed, 0, 2**128)
         self._site = Site.of(workers, cluster, client, dashboard)
-        self._line = ProgressLine(enabled=checks.flag("progress", progress))
+        self._line = progress_display(enabled=checks.flag("progress", progress))
         self._writer: Writer | None = None
         self._connection: Connection | None = None
+        self._background: Run | None = None
         self._closing = contextlib.ExitStack()
         weakref.finalize(self, self._closing.close)
         job, parts = pack(model)
@@ -83,6 +90,8 @@ class Campaign:
 
     def close(self) -> None:
         """Stop the workers that this campaign started, and let go of the store."""
+        if self._background:
+            self._background.stop()
         writer, self._writer, self._connection = self._writer, None, None
         try:
             if writer:
@@ -95,41 +104,75 @@ class Campaign:
         """Every stored trial, lazily, along the dimension "trial"."""
         return open_dataset(self.store)
 
+    @property
+    def results(self) -> list[Result]:
+        """Those in the store, oldest first. An analysis that was run again is there once."""
+        return [from_record(record) for record in latest(read_snapshot(self.store).results())]
+
+    def to_pandas(self) -> "pandas.DataFrame":
+        """The trials that count, as `fera export` writes them: a column for each member of an array."""
+        from fera.trials.store.export import as_frame
+
+        return as_frame(self.store)
+
     def run(self, method: Method, failure: str | None = None, *, retry: bool | str | Sequence[str] = False) -> Result:
         """Run one analysis. `failure` is a condition on the responses, such as "drift > 0.36".
 
         With `retry`, stored errors, crashes and timeouts that the analysis meets are run again. It may also name
         the statuses to retry, `not_converged` among them.
         """
+        problem, retried = self._accept(method, failure), _statuses(retry)
+        self._line.begin()
+        return self._run(method, problem, retried, Tracker(method.name, problem.failure), lambda: None)
+
+    def start(self, method: Method, failure: str | None = None, *, retry: bool | str | Sequence[str] = False) -> Run:
+        """As `run`, but in the background. `trials` grows meanwhile."""
+        problem, retried = self._accept(method, failure), _statuses(retry)
+        self._line.begin()
+        tracker = Tracker(method.name, problem.failure)
+        self._background = Run(functools.partial(self._run, method, problem, retried, tracker), tracker)
+        return self._background
+
+    def rerun(self, trial: int) -> dict[str, Any]:
+        """Run a stored trial again in this process, for debugging. Returns its responses, and stores nothing."""
+        return rerun(self.model, self.store, trial)
+
+    def _accept(self, method: Method, failure: str | None) -> Problem:
+        if self._background and not self._background.done:
+            raise InputError("an analysis is running in the background. Wait for its result(), or stop() it.")
         if isinstance(method, type) or not isinstance(method, Method):
             raise InputError(f"method must be one such as fera.MonteCarlo(samples=1000), not {checks.brief(method)}.")
-        problem = pose(self.model, failure, self.seed)
-        method.validate(problem)
-        retried = _statuses(retry)
-        self._line.begin()
+        method.validate(problem := pose(self.model, failure, self.seed))
+        return problem
+
+    def _run(
+        self,
+        method: Method,
+        problem: Problem,
+        retried: Sequence[TrialStatus],
+        tracker: Tracker,
+        begun: Callable[[], None],
+    ) -> Result:
         with self._writing() as writer:
-            tracker, result = Tracker(method.name, problem.failure), None
+            result = None
             session = Session(self.model, writer, tracker, problem.failure, retried, self._connect, self._line.show)
             try:
+                begun()
                 result = analyse(method, problem, session)
                 session.report(Estimate(result.trials, result.pf, result.interval))
             finally:
                 with contextlib.closing(self._line):
                     session.close(done=result is not None)
-            warnings = (*result.warnings, *session.ledger.version_warnings())
             result = dataclasses.replace(
                 result,
                 new_trials=tracker.new,
-                warnings=warnings,
+                warnings=(*result.warnings, *session.ledger.version_warnings()),
                 responses=_as_stored(result.responses, session.ledger),
                 prior_responses=result.prior_responses and _as_stored(result.prior_responses, session.ledger),
+                units=self.model.units,
             )
-            writer.add_result(self._record(method, result, session.ledger.fingerprint))
+            writer.add_result(to_record(result, self._provenance(method, session.ledger.fingerprint)))
         return result
-
-    def rerun(self, trial: int) -> dict[str, Any]:
-        """Run a stored trial again in this process, for debugging. Returns its responses, and stores nothing."""
-        return rerun(self.model, self.store, trial)
 
     @contextlib.contextmanager
     def _writing(self) -> Iterator[Writer]:
@@ -151,23 +194,31 @@ class Campaign:
                 self._line.say(directions(address, tunnel=self._site.profile is not None))
         return self._connection
 
-    def _record(self, method: Any, result: Result, fingerprint: dict[str, str]) -> dict[str, Any]:
-        function = self.model.function
-        curves = {name: vars(response.curve) for name, response in result.responses.items() if response.curve}
-        provenance = {
+    def _provenance(self, method: Any, fingerprint: dict[str, str]) -> dict[str, Any]:
+        return {
             "time": datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
             "seed": self.seed,
             "options": dataclasses.asdict(method) if dataclasses.is_dataclass(method) else {},  # type: ignore[arg-type]
             "inputs": {name: given.describe() for name, given in self.model.inputs.items()},
             "correlation": [[*names, rho] for names, rho in self.model.inputs.correlation.items()],
-            "function": function if isinstance(function, str) else getattr(function, "__qualname__", repr(function)),
+            "function": _title(self.model),
             "model_options": self.model.options,
             "timeout": self.model.timeout,
             "fingerprint": fingerprint,
             "versions": ledger.versions(),
         }
-        record = {"result": result.to_dict(), "curves": plain(curves), "provenance": plain(provenance)}
-        return record | ({"samples": plain(result.posterior.thinned(_STORED_NUMBERS))} if result.posterior else {})
+
+    def _repr_html_(self) -> str:
+        from fera.reporting.views import campaign_view
+
+        return campaign_view(_title(self.model), self.store.name, self.seed, account(self.store, 0), self.results)
+
+
+def _title(model: Model) -> str:
+    function = model.function
+    if isinstance(function, Command):
+        return shlex.join(function.command)
+    return function if isinstance(function, str) else getattr(function, "__qualname__", type(function).__name__)
 
 
 def pose(model: Model, failure: str | None, seed: int) -> Problem:

@@ -7,7 +7,8 @@ from typing import Any
 
 from fera import checks
 from fera.errors import InputError
-from fera.probability.inputs import Inputs
+from fera.probability.inputs import Inputs, shapes
+from fera.trials.programs.command import Command, bind
 
 
 @dataclass(frozen=True)
@@ -15,7 +16,7 @@ class Model:
     """A plain function that takes inputs by name and returns responses by name; a bare number is the response "y"."""
 
     function: Callable[..., Any] | str
-    """The function, or where it is: "frame.py:pushover" or "package.module:function"."""
+    """The function, or where it is: "frame.py:pushover" or "package.module:function". Or a `Command`."""
     inputs: Inputs
     _: KW_ONLY
     options: Mapping[str, Any] = field(default_factory=dict)
@@ -36,6 +37,8 @@ class Model:
     """Data files that fera cannot see the model read, because compiled code or another program opens them."""
     folder: str | os.PathLike[str] = "."
     """Where trials run, and what relative paths start from."""
+    units: Mapping[str, str] = field(default_factory=dict)
+    """Labels for plots and reports, by the name of an input, option, response or coordinate. Nothing is converted."""
 
     def __post_init__(self) -> None:
         if not callable(self.function) and not isinstance(self.function, str):
@@ -50,8 +53,11 @@ class Model:
         files = [self.files] if isinstance(self.files, str | os.PathLike) else self.files
         if not isinstance(files, Sequence) or not all(isinstance(name, str | os.PathLike) for name in files):
             raise InputError(f"files must be a list of paths, not {checks.brief(self.files)}.")
+        if not isinstance(self.units, Mapping):
+            raise InputError(f'units must be a table such as {{ drift = "m" }}, not {checks.brief(self.units)}.')
         checks.settle(
             self,
+            units={str(name): checks.text(f"the unit of {name}", unit) for name, unit in self.units.items()},
             inputs=self.inputs if isinstance(self.inputs, Inputs) else Inputs(self.inputs),
             timeout=None if self.timeout is None else checks.positive("timeout", self.timeout),
             files=tuple(os.path.normpath(name) for name in files),
@@ -65,6 +71,12 @@ class Model:
             raise InputError(f"{min(both)!r} is both an input and an option. Keep one of them.")
         if self.gradient and "wanted" in (*self.inputs, *self.options):
             raise InputError("with a gradient function, 'wanted' is fera's own argument. Rename that input or option.")
+        if isinstance(self.function, Command):
+            if self.vectorized:
+                raise InputError("a command runs one trial at a time. Leave out vectorized.")
+            given = [str(name) for name in self.files]
+            command, files = bind(self.function, str(self.folder), given, shapes(self.inputs), self.options)
+            checks.settle(self, function=command, files=files, scratch=True)
         for name in self.files:
             if not os.path.isfile(os.path.join(self.folder, name)):
                 raise InputError(f"files: there is no file {name} in {self.folder}. Check the path.")

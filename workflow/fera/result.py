@@ -16,6 +16,8 @@ from fera.reducers.maxent import MaxEntDensity
 from fera.reducers.posterior import Posterior
 
 if TYPE_CHECKING:
+    import pandas
+    import xarray
     from matplotlib.figure import Figure
 
 Status = Literal["ok", "approximate", "unreliable", "failed"]
@@ -88,6 +90,8 @@ class Result:
     posterior: Posterior | None = None
     prior_responses: Mapping[str, Response] | None = None
     """After updating, `responses` and `pf` are the posterior's. These are the responses before."""
+    units: Mapping[str, str] = field(default_factory=dict, repr=False)
+    """The model's."""
     details: Mapping[str, Any] = field(default_factory=dict, repr=False)
     """Plain data that belongs to one method, such as the levels of a subset simulation."""
 
@@ -106,7 +110,7 @@ class Result:
         keys = (
             "method status failure pf interval cov beta trials new_trials warnings account unfinished "
             "pf_if_unfinished_safe responses components design_points fragility prior_responses log_evidence "
-            "posterior details"
+            "posterior units details"
         )
         data = {key: getattr(self, key) for key in keys.split()}
         for key in ("responses", "prior_responses"):
@@ -124,6 +128,23 @@ class Result:
         from fera.reporting.plots import plot
 
         return plot([self], response)
+
+    def to_pandas(self) -> "pandas.DataFrame":
+        """One row of its single numbers. `pandas.concat` stacks those of several results."""
+        from fera.reporting.frames import result_frame
+
+        return result_frame(self)
+
+    def to_xarray(self) -> "xarray.Dataset":
+        """Each response's mean, standard deviation and any quantiles, along the dimension "statistic"."""
+        from fera.reporting.frames import result_dataset
+
+        return result_dataset(self)
+
+    def _repr_html_(self) -> str:
+        from fera.reporting.views import result_view
+
+        return result_view(self)
 
 
 def _response_data(response: Response) -> dict[str, Any]:

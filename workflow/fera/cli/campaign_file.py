@@ -26,6 +26,7 @@ from fera.probability.from_scipy import FromScipy
 from fera.probability.inputs import Inputs
 from fera.toml_files import read_toml
 from fera.trials.packing import pack, pack_gradient
+from fera.trials.programs.command import Command
 
 METHODS: dict[str, type[Method]] = {
     method.name: method
@@ -45,6 +46,7 @@ METHODS: dict[str, type[Method]] = {
 }
 _TOP_KEYS = ("seed", "failure", "model", "inputs", "correlation", "analysis")
 _MODEL_KEYS = [key for key in inspect.signature(Model).parameters if key not in ("inputs", "folder")]
+_COMMAND_KEYS = [key for key in inspect.signature(Command).parameters if not key.startswith("_")]
 
 
 @dataclass(frozen=True)
@@ -176,8 +178,13 @@ def _from_scipy(name: str, arguments: dict[str, Any]) -> Distribution:
 def _model(table: Mapping[str, Any], inputs: Inputs, folder: Path) -> Model:
     with blaming("[model]"):
         _refuse_strays(table)
-        checks.known_keys(table, _MODEL_KEYS)
-        checks.text("function", table.get("function"))
+        checks.known_keys(table, [*_MODEL_KEYS, *_COMMAND_KEYS])
+        if own := {key: value for key, value in table.items() if key in _COMMAND_KEYS}:
+            if "function" in table:
+                raise InputError(f"{min(own)} is for a model that is a program, so it cannot go with function.")
+            table = {key: table[key] for key in table if key not in own} | {"function": checks.build(Command, own)}
+        else:
+            checks.text("function", table.get("function"))
         model = checks.build(functools.partial(Model, inputs=inputs, folder=folder), table)
         pack(model)
         if model.gradient:

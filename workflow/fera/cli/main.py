@@ -95,6 +95,30 @@ def status(
 
 
 @app.command()
+def report(
+    store: Annotated[Path, typer.Argument(metavar="STORE")],
+    output: Annotated[
+        Path | None, typer.Option("-o", "--output", metavar="FILE.html", help="[default: STORE.html]")
+    ] = None,
+) -> None:
+    """Write one HTML page of a store's results, for a checking engineer. Needs no model."""
+    print(f"Report: {fera.report(store, output)}")
+
+
+@app.command()
+def export(
+    store: Annotated[Path, typer.Argument(metavar="STORE")],
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="Ending in .csv or .nc.", readable=False)],
+) -> None:
+    """Write a store's trials as CSV or NetCDF."""
+    from fera.trials.store.account import account
+
+    print(f"Wrote {fera.export(store, file):,} trials to {file}.")
+    for name, inner in account(store, 0)["within"].items():
+        print(f"{inner['trials']:,} more are in {store / name}, which is a store that exports in the same way.")
+
+
+@app.command()
 def rerun(
     campaign: CampaignPath,
     trial: Annotated[int, typer.Argument(metavar="TRIAL", help="Its number, from `fera status`.")],

@@ -1,5 +1,6 @@
 """`fera run`."""
 
+import shlex
 import sys
 from pathlib import Path
 from typing import Any
@@ -53,7 +54,7 @@ def run_campaign(
         show(side_by_side(results))
     if stop:
         return complain(stop)
-    print(f"\nStore: {store}", file=sys.stderr if as_json else sys.stdout)
+    print(f"\nStore: {store}\nNext:  fera report {shlex.quote(str(store))}", file=sys.stderr if as_json else sys.stdout)
     if plot:
         _draw(results, plot)
         print(f"Plot:  {plot}", file=sys.stderr if as_json else sys.stdout)

@@ -10,6 +10,7 @@ from typing import Any
 from fera.errors import FeraError
 from fera.reporting import words
 from fera.reporting.tables import grid, show
+from fera.stored_results import latest
 
 
 def show_status(store: Path, found: dict[str, Any]) -> None:
@@ -36,10 +37,7 @@ def show_status(store: Path, found: dict[str, Any]) -> None:
         print()
         show_status(store / name, inner)
 
-    latest = {
-        repr((a["method"], a["failure"], a["provenance"]["seed"], a["provenance"]["options"])): a
-        for a in found["analyses"]
-    }
+    records = latest({"result": own, "provenance": own["provenance"]} for own in found["analyses"])
     rows = [
         [
             a["method"],
@@ -49,7 +47,7 @@ def show_status(store: Path, found: dict[str, Any]) -> None:
             words.interval(a["interval"]),
             f"{a['trials']:,}",
         ]
-        for a in latest.values()
+        for a in (record["result"] for record in records)
     ]
     if rows:
         print()

@@ -10,6 +10,7 @@ from fera.methods.sampler import Sampler
 from fera.methods.seam import Estimate, Outcomes, Problem, Request, Trials, in_order
 from fera.methods.summary import SampleSummary
 from fera.probability import designs
+from fera.reducers.history import RunningShare
 from fera.reducers.intervals import binomial_cov, binomial_interval
 from fera.result import Result
 
@@ -62,6 +63,7 @@ class MonteCarlo:
         sampler, summary = Sampler(self.design, problem.inputs.dimension, problem.seed, self.name), SampleSummary()
         by_comparison: Any = 0
         failures = arrived = 0
+        running = RunningShare()
 
         def watch(outcomes: Outcomes) -> None:
             nonlocal failures, arrived, by_comparison
@@ -76,6 +78,8 @@ class MonteCarlo:
             parts = sampler.take(goal - arrived)
             requests = (Request(problem.inputs.from_standard(u), self.name, group) for u, group in parts)
             for outcomes in in_order(trials, requests, watch):
+                if problem.failure:
+                    running.add(problem.failure.holds(outcomes.responses) | ~outcomes.finished)
                 summary.add(outcomes)
             goal = min(budget, self._next_goal(failures, arrived))
 
@@ -103,7 +107,7 @@ class MonteCarlo:
             responses=summary.responses(),
             warnings=(*warnings, *summary.warnings()),
             components=problem.failure.by_component(by_comparison / arrived),
-            details={"failures": failures},
+            details={"failures": failures, "history": running.history()},
         )
 
     def _next_goal(self, failures: int, done: int) -> int:

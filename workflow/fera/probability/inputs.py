@@ -1,7 +1,8 @@
 """The uncertain inputs of a model, and their joint map to standard normal space."""
 
+import html
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +14,11 @@ from fera.names import MAX_NAMES, name_fault
 from fera.probability.correlation import nataf
 from fera.probability.distributions import MAX_VARIABLES, Distribution
 from fera.probability.from_scipy import FromScipy
+
+if TYPE_CHECKING:
+    import pandas
+
+_Z_95 = 1.6448536269514722
 
 
 class Inputs(Mapping[str, Distribution]):
@@ -77,6 +83,21 @@ class Inputs(Mapping[str, Distribution]):
         for name, own in self._columns.items():
             z[..., own] = self[name].to_standard(x[..., own])
         return self._nataf.decorrelate(z) if self._nataf else z
+
+    def to_pandas(self) -> "pandas.DataFrame":
+        """A row an input, with its 5% and 95% quantiles."""
+        import pandas
+
+        rows = [
+            [own.name, own.mean, own.std, *own.from_standard([-_Z_95, _Z_95]), own.size or 1] for own in self.values()
+        ]
+        names = ["distribution", "mean", "std", "5%", "95%", "size"]
+        return pandas.DataFrame(rows, pandas.Index(list(self), name="input"), names)
+
+    def _repr_html_(self) -> str:
+        pairs = "; ".join(f"{first} and {second}: {rho:g}" for (first, second), rho in self.correlation.items())
+        table = self.to_pandas().to_html(float_format="{:.4g}".format, border=0, max_rows=60)
+        return table + f"<p>Correlation of {html.escape(pairs)}</p>" * bool(pairs)
 
     def _points(self, points: ArrayLike) -> Array:
         array = np.asarray(points, dtype=float)

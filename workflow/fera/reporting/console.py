@@ -4,6 +4,7 @@ import contextlib
 import shutil
 import sys
 import time
+from collections.abc import Mapping
 from typing import Any
 
 from fera.reporting import words
@@ -25,11 +26,8 @@ class ProgressLine:
     def show(self, state: dict[str, Any]) -> None:
         now, line = time.monotonic(), describe(state)
         if state["done"]:
-            self.say(
-                f"{state['method']}: {state['trials']:,} trials, {state['new_trials']:,} of them new, in "
-                f"{words.span(now - self._began)}"
-            )
-        elif sys.stderr.isatty() or "ipykernel" in type(sys.stderr).__module__:
+            self.say(f"{line}, in {words.span(now - self._began)}")
+        elif sys.stderr.isatty():
             filled = _BAR * state["trials"] // max(state["expected"], 1)
             width = shutil.get_terminal_size((160, 1)).columns - 1
             line = f"[{'#' * filled:-<{_BAR}}] " * (width > len(line) + _BAR + 3) + line
@@ -63,8 +61,10 @@ class ProgressLine:
                 sys.stderr.flush()
 
 
-def describe(state: dict[str, Any]) -> str:
+def describe(state: Mapping[str, Any]) -> str:
     """An analysis' state in one line."""
+    if state["done"]:
+        return f"{state['method']}: {state['trials']:,} trials, {state['new_trials']:,} of them new"
     parts = [f"{state['label']}: {state['trials']:,} of {state['expected']:,} trials"]
     if unfinished := state["trials"] - state["statuses"]["ok"]:
         parts.append(f"{unfinished:,} unfinished")

@@ -5,35 +5,31 @@ from typing import Any
 
 import numpy as np
 
-from fera import checks
 from fera.arrays import Array
-from fera.errors import InputError
 from fera.failure import Comparison, Term, parse_failure
 from fera.reducers.curves import Curve
-from fera.reporting.style import COLOURS, tidy
+from fera.reporting.comparison import titles
+from fera.reporting.style import colour_of, label, literal, tidy
 from fera.result import Result
 
 
-def draw_curves(figure: Any, results: Sequence[Result], response: str | None) -> None:
+def draw_curves(figure: Any, results: Sequence[Result], name: str) -> None:
     """The density of a response, and its tail on the side of failure, by each result that has them."""
     comparisons = [c for r in results if r.failure for c in parse_failure(r.failure).comparisons]
-    drawable = list(dict.fromkeys(name for r in results for name, found in r.responses.items() if found.curve))
-    name = response or next((c.term.name for c in comparisons if c.term.name in drawable), drawable[0])
-    if name not in drawable:
-        raise InputError(f"there is no curve for the response {name!r}. {checks.suggest(name, drawable)}")
     limits = [c for c in comparisons if c.term == Term(name) and not isinstance(c.limit, Term)]
     upper = not limits or limits[0].side > 0
 
     left, right = figure.subplots(1, 2)
     floor = min([1e-3, *(r.pf / 30 for r in results if r.pf), *(1 / r.trials for r in results if r.trials)])
-    for place, result in enumerate(results):
-        found, colour = result.responses.get(name), COLOURS[place % len(COLOURS)]
+    for title, result in zip(titles(results), results, strict=True):
+        found, colour, fitted = result.responses.get(name), colour_of(result, results), result.method == "mdrm"
+        style = {"color": colour, "label": f"{title} ({result.trials:,} trials, {result.status})"}
+        _mark_interval(right, result, limits, style)
         if not found or not found.curve:
             continue
-        style = {"color": colour, "label": f"{result.method} ({result.trials:,} trials, {result.status})"}
-        if found.density:
-            values = np.linspace(found.density.ppf(1e-4), found.density.isf(1e-4), 300)
-            left.plot(values, found.density.pdf(values), "--", zorder=3, **style)
+        if fitted:
+            bulk = np.minimum(found.curve.below, found.curve.above) > 1e-4
+            left.plot(found.curve.values[bulk], _slope(found.curve)[bulk], "--", zorder=3, **style)
         else:
             left.stairs(
                 *_histogram(found.curve, min(result.trials, 2000) if result.posterior else result.trials),
@@ -42,8 +38,7 @@ def draw_curves(figure: Any, results: Sequence[Result], response: str | None) ->
             )
         tail = found.curve.above if upper else found.curve.below
         shown = (tail > floor / 2) & (tail < 1 - 1e-4)
-        right.plot(found.curve.values[shown], tail[shown], "--" if found.density else "-", **style)
-        _mark_interval(right, result, limits, colour)
+        right.plot(found.curve.values[shown], tail[shown], "--" if fitted else "-", **style)
 
     for limit in dict.fromkeys(limits):
         right.axvline(limit.limit, color="0.3", linewidth=0.8)
@@ -58,13 +53,22 @@ def draw_curves(figure: Any, results: Sequence[Result], response: str | None) ->
             rotation=90,
             parse_math=False,
         )
-    left.set(title="Density", ylabel="probability density")
+    units = results[-1].units
+    left.set(title="Density", ylabel=literal("probability density" + f" (per {units.get(name)})" * (name in units)))
     right.set(title="Exceedance" if upper else "Non-exceedance", yscale="log", ylim=(floor, 1.5))
     right.set_ylabel(f"P({name} {'>' if upper else '≤'} value)", parse_math=False)
     for axes in (left, right):
-        axes.set_xlabel(name, parse_math=False)
+        axes.set_xlabel(label(name, units))
         tidy(axes)
-    figure.legend(*left.get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False)
+    entries = dict(zip(*reversed(right.get_legend_handles_labels()), strict=True))
+    figure.legend(
+        entries.values(), entries, loc="outside lower center", ncols=2 if len(entries) == 4 else 3, frameon=False
+    )
+
+
+def _slope(curve: Curve) -> Array:
+    """Of a smooth curve, between neighbours: some points lie too close for a slope of their own."""
+    return np.gradient(curve.below) / np.gradient(curve.values)
 
 
 def _histogram(curve: Curve, trials: int) -> tuple[Array, Array]:
@@ -75,10 +79,10 @@ def _histogram(curve: Curve, trials: int) -> tuple[Array, Array]:
     return np.diff(np.interp(edges, curve.values, curve.below, left=0)) / np.diff(edges), edges
 
 
-def _mark_interval(axes: Any, result: Result, limits: Sequence[Comparison], colour: str) -> None:
+def _mark_interval(axes: Any, result: Result, limits: Sequence[Comparison], style: dict[str, str]) -> None:
     """pf with its 95% interval, at the limit, where the failure is that one comparison."""
     own = parse_failure(result.failure).comparisons if result.failure else ()
     if len(own) == 1 and own[0] in limits and result.pf:
         low, high = result.interval or (result.pf, result.pf)
-        errors = [[max(result.pf - low, 0)], [max(high - result.pf, 0)]]
-        axes.errorbar([own[0].limit], [result.pf], errors, fmt="o", color=colour, markersize=4, capsize=4, zorder=4)
+        axes.plot([own[0].limit] * 2, [low, high], "_-" if result.interval else " ", color=style["color"], zorder=4)
+        axes.plot(own[0].limit, result.pf, "o", markersize=4, zorder=5, **style)

@@ -4,10 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from fera.reporting.sensitivity_plots import draw_shares
 from fera.reporting.style import COLOURS, tidy
 from fera.result import Result
-
-_MOST_BARS = 12
 
 
 def principal_planes(result: Result) -> list[dict[str, Any]]:
@@ -20,13 +19,8 @@ def draw_design_point(figure: Any, result: Result) -> None:
     assert result.design_point
     planes = principal_planes(result)[:3]
     bars, *others = figure.subplots(1, 1 + len(planes), squeeze=False)[0]
-    ranked = sorted(result.design_point.importance.items(), key=lambda item: -item[1])
-    if len(rest := ranked[_MOST_BARS - 1 :]) > 1:
-        ranked = [*ranked[: _MOST_BARS - 1], (f"the other {len(rest)}", sum(share for _, share in rest))]
-    bars.barh([name for name, _ in ranked], [100 * share for _, share in ranked], color=COLOURS[1])
-    bars.invert_yaxis()
+    draw_shares(bars, result.design_point.importance)
     bars.set(title=f"Importance at β = {result.design_point.beta:.3f}", xlabel="share of the margin's variance (%)")
-    tidy(bars)
     for number, (axes, plane) in enumerate(zip(others, planes, strict=True), 1):
         _draw_plane(axes, plane, number)
 

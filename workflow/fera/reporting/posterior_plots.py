@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
-from fera.arrays import Array
 from fera.reporting.history_plots import band_panels, fill_band
-from fera.reporting.style import COLOURS, tidy
+from fera.reporting.style import COLOURS, label, tidy
+from fera.reporting.words import by_variable
 from fera.result import Result
 
 _MOST_VARIABLES = 6
@@ -16,14 +16,14 @@ _MOST_VARIABLES = 6
 def draw_corner(figure: Any, result: Result) -> None:
     """Of the variables that the measurements changed most."""
     assert result.posterior
-    after, before = _variables(result.posterior.samples), _variables(result.posterior.prior_samples)
+    after, before = by_variable(result.posterior.samples), by_variable(result.posterior.prior_samples)
 
-    def change(label: str) -> float:
-        ratio, shift = after[label].std() / before[label].std(), after[label].mean() - before[label].mean()
-        return float(ratio**2 + (shift / before[label].std()) ** 2 - 2 * np.log(ratio + 1e-300))
+    def change(name: str) -> float:
+        ratio, shift = after[name].std() / before[name].std(), after[name].mean() - before[name].mean()
+        return float(ratio**2 + (shift / before[name].std()) ** 2 - 2 * np.log(ratio + 1e-300))
 
-    leading = sorted((label for label in after if before[label].std()), key=change)[-_MOST_VARIABLES:]
-    labels = [label for label in after if label in leading] or list(after)[:1]
+    leading = sorted((name for name in after if before[name].std()), key=change)[-_MOST_VARIABLES:]
+    labels = [name for name in after if name in leading] or list(after)[:1]
     grid = figure.subplots(len(labels), len(labels), squeeze=False, sharex="col")
     for (row, column), axes in np.ndenumerate(grid):
         x = after[labels[column]]
@@ -37,11 +37,14 @@ def draw_corner(figure: Any, result: Result) -> None:
                 yticks=[], xlim=np.interp([-0.1, 1.1], [-1, 2], [2 * edges[0] - edges[-1], 2 * edges[-1] - edges[0]])
             )
         else:
-            axes.plot(x[:3000], after[labels[row]][:3000], ".", color=COLOURS[1], markersize=2, alpha=0.4)
+            axes.plot(
+                x[:3000], after[labels[row]][:3000], ".", color=COLOURS[1], markersize=2, alpha=0.4, rasterized=True
+            )
             axes.yaxis.set_major_locator(MaxNLocator(3))
             axes.tick_params(labelleft=not column)
         axes.xaxis.set_major_locator(MaxNLocator(3))
-        axes.set(xlabel=labels[column] * (row == len(labels) - 1), ylabel=labels[row] * (row > 0 and not column))
+        axes.set_xlabel(label(labels[column], result.units) * (row == len(labels) - 1))
+        axes.set_ylabel((label(labels[row], result.units) if row else "density") * (not column))
         tidy(axes)
     shown = f"the {len(labels)} most changed of {len(after)} variables" if len(labels) < len(after) else None
     figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="upper right", frameon=False, title=shown)
@@ -50,9 +53,9 @@ def draw_corner(figure: Any, result: Result) -> None:
 def draw_levels(figure: Any, result: Result) -> None:
     """How far each level's threshold lies under the greatest log-likelihood found in the end."""
     axes, levels = figure.subplots(), result.details["levels"]
-    for key, label in (("threshold", "the level's threshold"), ("best", "the greatest log-likelihood so far")):
+    for key, title in (("threshold", "the level's threshold"), ("best", "the greatest log-likelihood so far")):
         gaps = [min(levels[-1]["best"] - level[key], 1e30) for level in levels]
-        axes.plot(range(1, len(levels) + 1), gaps, "o-", label=label, color=COLOURS[key == "best"])
+        axes.plot(range(1, len(levels) + 1), gaps, "o-", label=title, color=COLOURS[key == "best"])
     axes.set(
         xlabel="level", ylabel=f"shortfall from ln L = {levels[-1]['best']:.6g}", yscale="symlog", ylim=(-0.2, None)
     )
@@ -64,16 +67,8 @@ def draw_levels(figure: Any, result: Result) -> None:
 def draw_update(figure: Any, result: Result, name: str) -> None:
     """The prior's band under the posterior's."""
     assert result.prior_responses
-    for row, axes, along in band_panels(figure, result.responses[name], name):
-        fill_band(axes, along, result.prior_responses[name], row, 0.05, color="0.5", alpha=0.35, label="prior")
-        fill_band(axes, along, result.responses[name], row, 0.05, color=COLOURS[1], alpha=0.6, label="posterior")
+    for row, axes, along in band_panels(figure, result, name):
+        fill_band(axes, along, result.prior_responses[name], row, 0.05, color="0.5", alpha=0.35, title="prior")
+        fill_band(axes, along, result.responses[name], row, 0.05, color=COLOURS[1], alpha=0.6, title="posterior")
         axes.plot(along, result.responses[name].mean[row], color=COLOURS[1], linewidth=0.8, label="posterior mean")
     figure.axes[0].legend(frameon=False, ncols=3, loc="lower center", bbox_to_anchor=(0.5, 1))
-
-
-def _variables(samples: Any) -> dict[str, Array]:
-    return {
-        name if values.ndim == 1 else f"{name}[{member}]": column
-        for name, values in samples.items()
-        for member, column in enumerate(values.reshape(len(values), -1).T)
-    }

@@ -1,11 +1,12 @@
 """Numbers and users' text, made fit to show."""
 
 import re
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-_CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+_CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
 
 
 def printable(text: str) -> str:
@@ -37,3 +38,16 @@ def span(seconds: float) -> str:
         if seconds >= least * size:
             return f"{seconds / size:.{int(seconds < 10 * size)}f} {unit}"
     return f"{seconds * 1e3:.2g} ms" if seconds < 0.1 else f"{seconds:.2f} s"
+
+
+def by_variable(samples: Mapping[str, Any]) -> dict[str, Any]:
+    """Samples by input, with each member of a vector under a name of its own."""
+    return {
+        name if values.ndim == 1 else f"{name}[{member}]": column
+        for name, values in samples.items()
+        for member, column in enumerate(values.reshape(len(values), -1).T)
+    }
+
+
+def with_unit(text: str, unit: str | None) -> str:
+    return f"{text} ({unit})" if unit else text

@@ -23,6 +23,7 @@ from fera.trials.identity.sources import gather, locate
 from fera.trials.identity.values import Digester, importable, referents
 from fera.trials.process.derivatives import WANTED
 from fera.trials.process.job import Job, Source
+from fera.trials.programs.command import Command, settings
 
 
 def pack(model: Model) -> tuple[Job, dict[str, str]]:
@@ -110,12 +111,28 @@ def _by_name(model: Model, search: list[str]) -> tuple[str, str, str] | None:
 
 def _live_parts(function: Any, digest: Digester) -> dict[str, str]:
     """A part for each thing that the function refers to, so that a change can be named."""
+    if isinstance(function, Command):
+        return {part: digest(value) for part, value in settings(function).items()}
     if not isinstance(function, types.FunctionType):
         return {"function": digest(function)}
+    if _superseded(function):
+        raise InputError(
+            f"the cell that defines {function.__name__} has been edited since this model was made, and the model still "
+            "has the old function. Make the Model and the Campaign again, with a new store."
+        )
     own = [function.__code__, function.__defaults__, function.__kwdefaults__, vars(function)]
     return {"function": digest(own)} | {
         f"value of {name}": digest(value) for name, value in referents(function).items()
     }
+
+
+def _superseded(function: types.FunctionType) -> bool:
+    """Whether a notebook has given the function's name to another one, and kept no name for it."""
+    names, now = function.__globals__, function.__globals__.get(function.__qualname__)
+    if "get_ipython" not in names or not isinstance(now, types.FunctionType):
+        return False
+    kept = any(value is function for name, value in list(names.items()) if not name.startswith("_"))
+    return not kept and Digester()(now) != Digester()(function)
 
 
 def _pickle(what: str, thing: Any) -> bytes:

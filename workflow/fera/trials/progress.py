@@ -29,6 +29,9 @@ class Tracker:
         self.new = 0
         self.label = method
         self.estimate = Estimate()
+        self.stopping = threading.Event()
+        """Set by whoever wants the analysis to end."""
+        self.latest = self.state(0, None)
 
     def count(self, outcomes: Outcomes, *, new: bool, watched: bool) -> None:
         """Only `watched` responses go into the histogram."""

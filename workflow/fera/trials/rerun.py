@@ -1,6 +1,8 @@
 """One stored trial again, in this process, where a debugger can reach it."""
 
 import contextlib
+import functools
+import tempfile
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +14,7 @@ from fera.model import Model
 from fera.names import ALONG
 from fera.trials.packing import pack
 from fera.trials.process.loading import arguments, call, load
+from fera.trials.programs.command import Command, run_in
 from fera.trials.store.snapshot import read_snapshot
 
 
@@ -35,6 +38,10 @@ def rerun(model: Model, store: Path, trial: int) -> dict[str, Any]:
     point = np.concatenate([inputs[name].ravel() for name in job.shapes])
     with contextlib.chdir(job.cwd):
         given = model.function
+        if isinstance(given, Command):
+            folder = Path(tempfile.mkdtemp(prefix=f"fera-trial-{trial}-"))
+            print(f"The trial's folder is {folder}, and is left for you to look at.", flush=True)
+            given = functools.partial(lambda command, /, **values: run_in(command, folder, values), given)
         function = (lambda **values: given(**{**model.options, **values})) if callable(given) else load(job)
         responses = call(function, job, arguments(job, point[None])[0] | options)
     return {

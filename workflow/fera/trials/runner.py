@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, NoReturn
 import numpy as np
 
 from fera.arrays import Array, TrialStatus, count_statuses
-from fera.errors import InputError, ModelError
+from fera.errors import FeraError, InputError, ModelError
 from fera.failure import Failure
 from fera.methods.seam import Estimate, Outcomes, Request, join
 from fera.trials.ledger import Ledger
@@ -155,6 +155,8 @@ class Runner:
             self._failure.margins({name: np.empty((0, *shape)) for name, shape in self._ledger.shapes.items()})
 
     def _look(self) -> None:
+        if self._tracker.stopping.is_set():
+            raise FeraError("The analysis was stopped. Its finished trials are stored; run it again to go on.")
         working = [(own._connection, own._dispatcher) for own in (self, *self.beside) if own._dispatcher]
         if self._show and working and (connection := working[0][0]):
             self._connection = connection
@@ -166,7 +168,7 @@ class Runner:
     def _publish(self, *, done: bool) -> None:
         if self._show is None:
             return
-        state = self._tracker.state(self._workers, self._waiting, done=done)
+        self._tracker.latest = state = self._tracker.state(self._workers, self._waiting, done=done)
         self._show(state)
         if self._connection:
             self._connection.publish(state)

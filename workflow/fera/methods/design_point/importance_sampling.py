@@ -3,7 +3,7 @@
 import dataclasses
 import math
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from fera.methods.design_point.survey import DesignPointMethod, Survey
 from fera.methods.design_point.waves import Explorer
 from fera.methods.sampler import Sampler
 from fera.methods.seam import Estimate, Problem, Request, Trials, in_order
+from fera.reducers.history import entry
 from fera.reducers.regions import Mixture, union_probability
 from fera.reducers.weights import WeightedEstimate, weighted_estimate
 from fera.result import Result
@@ -63,8 +64,9 @@ class ImportanceSampling(DesignPointMethod):
             )
             return dataclasses.replace(failed, warnings=(*notes, f"{cause} Subset simulation needs no search."))
 
+        history: list[dict[str, Any]] = []
         weights, holds, samples, estimate = self._sample(
-            problem, trials, Mixture.around(centres), explorer.count, budget
+            problem, trials, Mixture.around(centres), explorer.count, budget, history
         )
         if estimate is None:
             cause = f"None of {samples:,} samples around the design points failed. Use subset simulation."
@@ -97,6 +99,7 @@ class ImportanceSampling(DesignPointMethod):
             details={
                 **search_details(survey, points),
                 "samples": samples,
+                "history": history,
                 "failures": len(weights),
                 "effective_failures": estimate.effective_failures,
                 "largest_share": estimate.largest_share,
@@ -107,7 +110,7 @@ class ImportanceSampling(DesignPointMethod):
         return estimate.cautious_cov <= self.target_cov and estimate.effective_failures >= _FEWEST_EFFECTIVE
 
     def _sample(
-        self, problem: Problem, trials: Trials, mixture: Mixture, spent: int, budget: int
+        self, problem: Problem, trials: Trials, mixture: Mixture, spent: int, budget: int, history: list[Any]
     ) -> tuple[Array, Array, int, WeightedEstimate | None]:
         """For each failed sample its weight, and which comparisons hold, then whether it finished; and the count."""
         failure = problem.failure
@@ -134,6 +137,7 @@ class ImportanceSampling(DesignPointMethod):
                     [holds, np.column_stack([failure.each(outcomes.responses), outcomes.finished])[failed]]
                 )
             done, estimate = goal, weighted_estimate(weights, goal)
+            history += [entry(spent + done, estimate.pf, estimate.interval)] if estimate else []
             if estimate is None or not self._enough(estimate):
                 growth = 2.0 if estimate is None else 0.8 * (estimate.cov / self.target_cov) ** 2
                 goal = min(math.ceil(done * min(max(growth, 1.15), 3)), budget)

@@ -21,6 +21,7 @@ from fera.methods.guided.rounds import Pooled, Round, pool, settle
 from fera.methods.guided.scouts import overlooked, scout
 from fera.methods.seam import Estimate, Problem, Trials
 from fera.probability.streams import stream
+from fera.reducers.history import entry
 from fera.reducers.intervals import binomial_interval
 from fera.result import Result
 
@@ -236,7 +237,7 @@ class _Search:
 
     def _record(self, result: Result) -> None:
         self._book.estimate = Estimate(None, result.pf, result.interval)
-        self.history.append({"trials": self._book.spent, "pf": result.pf, "interval": result.interval})
+        self.history.append(entry(self._book.spent, result.pf, result.interval))
 
 
 def _recent(rounds: list[Round]) -> list[Round]:

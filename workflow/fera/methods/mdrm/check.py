@@ -18,6 +18,7 @@ from fera.reducers.maxent import MaxEntDensity
 _NOTABLE_ERROR = 0.3
 _NOTABLE_FACTOR = 1.5
 _GROSS_FACTOR = 2.0
+_FEWEST_FOR_A_SLOPE = 5
 _NEGLIGIBLE = 1e-3
 """A comparison with under this share of the likeliest one's probability is not checked."""
 
@@ -123,11 +124,16 @@ def _bulk(findings: Findings, name: str, cuts: Cuts, nodes: Array, values: Array
 
 
 def _tail(findings: Findings, tail: Tail, nodes: Array, outcomes: Outcomes) -> None:
-    """Where the truth is r times the form, the form fails at the limit over r. That is right to first order."""
+    """Where the truth is r times the form, the form fails at the limit over r."""
     if not outcomes.finished.any() or not tail.pf:
         return
-    ratios = (quantity(tail.comparison, outcomes.responses) / _predict(tail.cuts, nodes))[outcomes.finished]
-    factor = max(float(np.mean(tail.beyond(tail.limit / np.maximum(ratios, 1e-9)))) / tail.pf, 1e-6)
+    predicted = _predict(tail.cuts, nodes)[outcomes.finished]
+    ratios = quantity(tail.comparison, outcomes.responses)[outcomes.finished] / predicted
+    logs, past = np.log(np.maximum(ratios, 1e-9)), np.log(abs(predicted) / (abs(tail.limit) or abs(predicted)))
+    # The error grows along the tail, so each trial's is carried to where the truth meets the limit.
+    sloped = len(logs) >= _FEWEST_FOR_A_SLOPE and past.min() < 0 < past.max()
+    slope = float(np.clip(np.polyfit(past, logs, 1)[0], -0.5, 1)) if sloped else 0.0
+    factor = max(float(np.mean(tail.beyond(tail.limit * np.exp((slope * past - logs) / (1 + slope))))) / tail.pf, 1e-6)
     findings.factors[str(tail.comparison)] = factor
     if (size := max(factor, 1 / factor)) > _NOTABLE_FACTOR:
         side = "too low, which is unsafe" if factor > 1 else "too high"

@@ -22,7 +22,7 @@ from fera.arrays import TrialStatus
 from fera.caching import share_through
 from fera.errors import NotConverged
 from fera.trials.process.file_watch import FileWatch
-from fera.trials.process.job import BadResponse, Job
+from fera.trials.process.job import BadResponse, Crashed, Job
 from fera.trials.process.loading import arguments, call, load
 from fera.trials.process.pipes import Sender
 
@@ -53,6 +53,8 @@ def _attempt(action: Callable[[], Any]) -> tuple[TrialStatus, Any]:
         return TrialStatus.not_converged, f"NotConverged: {error}"
     except BadResponse as error:
         return TrialStatus.error, str(error)
+    except Crashed as error:
+        return TrialStatus.crashed, str(error)
     except BaseException as error:
         report = traceback.TracebackException.from_exception(error)
         ours = (os.path.dirname(__file__), "<frozen importlib", os.path.join(os.path.dirname(os.__file__), "importlib"))

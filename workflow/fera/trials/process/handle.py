@@ -1,6 +1,7 @@
 """A worker's hold on one model process: start it, wait on it within the limits of time and memory, end it."""
 
 import contextlib
+import fcntl
 import os
 import signal
 import subprocess
@@ -44,9 +45,11 @@ class ModelProcess:
     """A process with the model loaded. It and whatever it starts die with this worker."""
 
     def __init__(self, job: Job, abandoned: Callable[[], bool], memory: int | None) -> None:
-        self._memory = job.memory or memory
+        self._memory, self._programs = job.memory or memory, job.scratch
+        """Only a model with a folder of its own is taken to run programs, since looking for them is slow."""
         self.calls = 0
         self._output = tempfile.TemporaryFile("a+b")  # noqa: SIM115
+        fcntl.fcntl(self._output, fcntl.F_SETFL, os.O_APPEND)  # or writing after it is emptied leaves a gap of zeros
         scratch = _scratch_folder(job) if job.scratch else ""
         (their_read, write), (read, their_write), (bell, their_bell) = os.pipe(), os.pipe(), os.pipe()
         theirs = (their_read, their_write, their_bell)
@@ -138,7 +141,8 @@ class ModelProcess:
 
     def _check_memory(self) -> None:
         try:
-            size = psutil.Process(self._process.pid).memory_info().rss
+            own = psutil.Process(self._process.pid)
+            size = sum(p.memory_info().rss for p in (own, *(own.children(recursive=True) if self._programs else ())))
         except psutil.Error:
             return
         if self._memory and size > self._memory:

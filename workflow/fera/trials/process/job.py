@@ -11,7 +11,11 @@ Shapes = Mapping[str, tuple[int, ...]]
 
 
 class BadResponse(Exception):
-    """The function returned something that is no response."""
+    """The function returned something that is no response, or a program gave none."""
+
+
+class Crashed(Exception):
+    """A program that the model ran was killed."""
 
 
 @dataclass(frozen=True)

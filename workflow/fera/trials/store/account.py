@@ -16,7 +16,7 @@ def account(path: Path, most: int) -> dict[str, Any]:
     `within` has the same of the stores within it, which hold calls of a gradient function and of a likelihood.
     """
     store = read_snapshot(path)
-    retried = np.concatenate([np.empty(0, int), *(of[of >= 0] for _, of in store.scan("trial_retry_of"))])
+    retried = store.retried()
     counts, seconds = np.zeros(len(TrialStatus), dtype=int), 0.0
     listed: dict[TrialStatus, list[dict[str, Any]]] = {kind: [] for kind in TrialStatus if kind}
     for rows, status, duration, source, options in store.scan("status", "duration", "trial_source", "trial_options"):

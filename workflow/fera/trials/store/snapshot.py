@@ -45,9 +45,18 @@ class Snapshot:
                 valid &= (rows < first) | (rows >= end)
             yield rows[valid], *(self.columns[name].read(start, stop)[valid] for name in names)
 
-    def outputs(self, rows: set[int]) -> dict[int, str]:
-        """The end of the output of these unfinished trials. A later line replaces one that was never committed."""
-        return {line["trial"]: line["output"] for line in read_lines(self.path / OUTPUT) if line["trial"] in rows}
+    def retried(self) -> Array:
+        """The rows that a later one repeats."""
+        return np.concatenate([np.empty(0, int), *(of[of >= 0] for _, of in self.scan("trial_retry_of"))])
+
+    def current(self) -> Array:
+        """The rows that count: not void, and not retried."""
+        return np.setdiff1d(np.concatenate([np.empty(0, int), *(rows for (rows,) in self.scan())]), self.retried())
+
+    def outputs(self, rows: set[int] | None) -> dict[int, str]:
+        """The end of the output of these unfinished trials, or all. A later line replaces one never committed."""
+        lines = read_lines(self.path / OUTPUT)
+        return {line["trial"]: line["output"] for line in lines if rows is None or line["trial"] in rows}
 
     def results(self) -> list[dict[str, Any]]:
         """Every result with its provenance, oldest first."""

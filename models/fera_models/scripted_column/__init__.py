@@ -1,0 +1,1 @@
+"""A script that fera fills in and runs as a program, reading its recorder files: the way for Tcl too."""
