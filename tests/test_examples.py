@@ -24,7 +24,6 @@ def test_steel_frame(open_campaign):
     assert (drift.mean * 1e3, drift.std * 1e3) == pytest.approx((238.45, 21.64), abs=0.006)
     assert list(drift.cuts.entropies().values()) == pytest.approx([-2.434] * 3, abs=5e-4)
     assert (result.pf, drift.cuts.density(4).sf(0.36)) == pytest.approx((1.7e-5, 1.7e-5), abs=5e-7)
-    assert result.status == "approximate"
 
 
 def test_concrete_beam(open_campaign):

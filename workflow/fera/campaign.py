@@ -3,7 +3,6 @@
 import contextlib
 import dataclasses
 import datetime
-import functools
 import os
 import shlex
 import weakref
@@ -130,7 +129,20 @@ class Campaign:
         problem, retried = self._accept(method, failure), _statuses(retry)
         self._line.begin()
         tracker = Tracker(method.name, problem.failure)
-        self._background = Run(functools.partial(self._run, method, problem, retried, tracker), tracker)
+        if self._site.profile:
+            from fera.trials.clusters.batch_system import job_class
+
+            job_class(self._site.profile.scheduler)  # its import needs the main thread
+
+        def work(begun: Callable[[], None]) -> Result:
+            try:
+                return self._run(method, problem, retried, tracker, begun)
+            except Exception as error:
+                if not tracker.stopping.is_set():  # nobody may be waiting to hear of it
+                    self._line.say(f"{method.name} ended without a result: {error}")
+                raise
+
+        self._background = Run(work, tracker)
         return self._background
 
     def rerun(self, trial: int) -> dict[str, Any]:

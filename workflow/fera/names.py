@@ -15,6 +15,8 @@ RESERVED = (
     "trial_group",
     "trial_retry_of",
     "trial_options",
+    "trial_output",
+    "trial_part",
     MISFIT,
 )
 MAX_NAMES = 900

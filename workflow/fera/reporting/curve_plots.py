@@ -23,7 +23,8 @@ def draw_curves(figure: Any, results: Sequence[Result], name: str) -> None:
     floor = min([1e-3, *(r.pf / 30 for r in results if r.pf), *(1 / r.trials for r in results if r.trials)])
     for title, result in zip(titles(results), results, strict=True):
         found, colour, fitted = result.responses.get(name), colour_of(result, results), result.method == "mdrm"
-        style = {"color": colour, "label": f"{title} ({result.trials:,} trials, {result.status})"}
+        after = ", after updating" * bool(result.posterior)
+        style = {"color": colour, "label": f"{title}{after} ({result.trials:,} trials, {result.status})"}
         _mark_interval(right, result, limits, style)
         if not found or not found.curve:
             continue
@@ -59,6 +60,7 @@ def draw_curves(figure: Any, results: Sequence[Result], name: str) -> None:
     right.set_ylabel(f"P({name} {'>' if upper else '≤'} value)", parse_math=False)
     for axes in (left, right):
         axes.set_xlabel(label(name, units))
+        axes.locator_params("x", nbins=5)
         tidy(axes)
     entries = dict(zip(*reversed(right.get_legend_handles_labels()), strict=True))
     figure.legend(

@@ -27,7 +27,7 @@ def draw_estimates(figure: Any, results: Sequence[Result], shown: Sequence[Resul
         if result.pf:
             axes.plot(result.pf, place, "o", markerfacecolor=None if result.status == "ok" else "white", **style)
     axes.set_yticks(range(len(shown)), [f"{named[own]}: {own.trials:,} trials, {own.status}" for own in shown])
-    axes.set(xscale="log", xlabel=literal(f"P({shown[0].failure})"[:90]), ylim=(len(shown) - 0.5, -0.5))
+    axes.set(xscale="log", xlabel=literal(f"P({shown[0].failure})"), ylim=(len(shown) - 0.5, -0.5))
     axes.set_xlim(left=floor * 2, right=min(3 * max(max(own.interval or [own.pf or 0]) for own in shown), 1.1))
     tidy(axes)
 
@@ -46,7 +46,8 @@ def _draw_history(axes: Any, result: Result, colour: str) -> None:
     trials, (low, high) = [own["trials"] for own in history], np.transpose([own["interval"] for own in history])
     axes.fill_between(trials, np.maximum(low, floor), high, color=colour, alpha=0.2, linewidth=0)
     axes.plot(trials, [own["pf"] or np.nan for own in history], "o-", color=colour, markersize=3)
-    axes.set(xlabel="trials", ylabel="pf, with its 95% interval", ylim=(floor, min(30 * result.pf, 1.1)))
+    axes.set(xlabel="trials", ylabel="pf, with its 95% interval")
+    axes.set_ylim(max(floor, low.min() / 1.5), min(30 * result.pf, 1.5 * high.max(), 1.1))
     axes.xaxis.set_major_locator(MaxNLocator(4))
 
 

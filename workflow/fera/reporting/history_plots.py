@@ -57,8 +57,10 @@ def draw_fragility(figure: Any, results: Sequence[Result]) -> None:
         )
         if curve:
             intensity = np.linspace(0, 1.15 * details["levels"][-1], 300)[1:]
-            title = f"{result.failure or 'collapse'}: median {curve.median:.3g}, dispersion {curve.dispersion:.2f}"
-            axes.plot(intensity, curve.probability(intensity), color=colour, label=literal(title[-110:]))
+            title = (
+                f"{literal(result.failure or 'collapse')}: median {curve.median:.3g}, dispersion {curve.dispersion:.2f}"
+            )
+            axes.plot(intensity, curve.probability(intensity), color=colour, label=title)
             band = "95% confidence" if place == 1 else None
             axes.fill_between(intensity, *curve.band(intensity), color=colour, alpha=0.2, linewidth=0, label=band)
     swept = label(results[0].details["intensity"], results[0].units)

@@ -29,6 +29,8 @@ class ProgressCell(ProgressLine):
 
     def say(self, text: str) -> None:
         self._notes.append(text)
+        if self._state:
+            self._draw(self._state)
 
     def show(self, state: dict[str, Any]) -> None:
         self._state = state
@@ -37,8 +39,8 @@ class ProgressCell(ProgressLine):
 
     def close(self) -> None:
         if self._state and not self._state["done"]:
-            self._notes.append("Stopped. The finished trials are stored; run it again to go on.")
-            self._draw(self._state | {"seconds_left": None})
+            self._state = self._state | {"seconds_left": None}
+            self.say("Stopped. The finished trials are stored; run it again to go on.")
 
     def _draw(self, state: dict[str, Any]) -> None:
         from fera.reporting.console import describe

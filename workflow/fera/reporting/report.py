@@ -83,7 +83,7 @@ def _with_cost(stored: Sequence[Stored], account: Mapping[str, Any]) -> list[lis
     """New trials say only how often a command was run, so a report gives time in their place."""
     each = account["seconds"] / max(account["trials"], 1)
     table = [row for row in comparison([result for result, _ in stored]) if row[0] != "new trials"]
-    return [*table, ["model time, at the mean trial's", *(words.span(each * own.trials) for own, _ in stored)]]
+    return [*table, ["model time (estimated)", *(words.span(each * own.trials) for own, _ in stored)]]
 
 
 def _design_point(point: DesignPoint, result: Result) -> tuple[str, list[list[str]]]:

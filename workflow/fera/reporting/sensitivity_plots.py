@@ -20,7 +20,7 @@ def draw_sobol(figure: Any, result: Result, name: str) -> None:
     shown = [variable for variable, _ in leading(found["first_order"]) if variable in found["total_order"]]
     totals = [100 * found["total_order"][variable] for variable in shown]
     panels[0].plot(totals, range(len(shown)), "|", color="black", markersize=11, label="total index")
-    panels[0].legend(frameon=False, loc="center right")
+    panels[0].legend(loc="center right", framealpha=1)
 
 
 def draw_shares(axes: Any, shares: Mapping[str, float]) -> None:

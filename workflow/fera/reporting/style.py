@@ -12,6 +12,7 @@ from fera.result import Result
 COLOURS = ("#D55E00", "#0072B2", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 """Okabe and Ito's, which people with any kind of colour blindness can tell apart."""
 _MOST_BARS = 12
+_LONGEST = 60
 
 
 class Picture(Figure):
@@ -36,7 +37,8 @@ def tidy(axes: Any) -> None:
 
 def literal(text: str) -> str:
     """Users' text, which Matplotlib must not read as mathematics."""
-    return words.printable(text).replace("$", r"\$")
+    shown = text if len(text) <= _LONGEST else f"{text[: _LONGEST - 1]}…"
+    return words.printable(shown).replace("$", r"\$")
 
 
 def label(name: str, units: Mapping[str, str]) -> str:

@@ -77,9 +77,7 @@ class Approximation(DesignPointMethod, abc.ABC):
             notes.append(stray_note(survey))
         if any(len(point.which) > 1 for point in points) and self.name != "form":
             notes.append("Comparisons that must fail together are taken as planes through their joint design point.")
-        notes.append(
-            f"{self.name} does not bound its own error. Confirm pf with importance sampling or subset simulation."
-        )
+        notes.append(f"{self.name} does not bound its own error. Confirm pf with auto or subset simulation.")
         return Result(
             method=self.name,
             status="unreliable" if doubts else "approximate",

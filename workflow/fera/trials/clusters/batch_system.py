@@ -55,7 +55,7 @@ def make_job(profile: ClusterProfile, address: str, name: str, credentials: Path
         keywords["project"] = keywords.pop("account")
     if profile.scheduler == "lsf":
         keywords["walltime"] = "{:02}:{:02}".format(*divmod(-(-seconds // 60), 60))
-    return _job_class(profile.scheduler)(
+    return job_class(profile.scheduler)(
         scheduler=address,
         name=name,
         job_name="fera",
@@ -105,7 +105,7 @@ def job_states(profile: ClusterProfile, ids: Collection[str]) -> dict[str, str] 
 
 
 @functools.cache
-def _job_class(scheduler: str) -> Any:
+def job_class(scheduler: str) -> Any:
     """Importing dask-jobqueue makes Ctrl-C exit with code 0, so the handler is put back."""
     handler = signal.getsignal(signal.SIGINT)
     try:
