@@ -17,6 +17,9 @@ NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eEdD][-+]?\d+)?"
 _CELL = re.compile(r"[-+]?(?:\d[\d.,]*|[.,]\d+)(?:[eEdD][-+]?\d+)?")
 _RUN_TOGETHER = re.compile(r"(?<=[\d.])(?=[-+][\d.])")
 _GAP = re.compile(r"(?i)#?n/?a|nan|[-+]?inf|null|none|#[\w/]+[!?]|-+|")
+_PLAIN = PASTED | {wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)} | {0x3000: 0x20}
+"""With the full-width forms of East Asian keyboards."""
+_MISSING = re.compile(r"(?i)#?n/?a|nan|[-+]?inf(inity)?|null|#[\w/]+[!?]|[-+]?[\d.,]+[eE][-+]?|-")
 _DELIMITERS = (";", "\t", "|", ",", None)
 
 
@@ -45,7 +48,7 @@ class Table:
 def data_lines(path: Path) -> list[str]:
     """A data file's lines. Of a legacy code page only ² matters, and the Western ones agree on it."""
     lines = read_lines(path, MAX_BYTES)
-    return [line if line.isascii() else line.replace("\udcb2", "²").translate(PASTED) for line in lines]
+    return [line if line.isascii() else line.replace("\udcb2", "²").translate(_PLAIN) for line in lines]
 
 
 def to_float(text: str) -> float:
@@ -62,7 +65,11 @@ def find_table(lines: list[str], *, gaps: bool = False) -> Table:
     cells = {number: found for number, line in enumerate(lines, 1) if any(found := _split(line, delimiter))}
     numeric = [number for number, row in cells.items() if _is_numeric(row, gaps)]
     if len(numeric) < 2 - gaps:
+        if bare := _without_notes(lines):
+            return find_table(bare, gaps=gaps)
         raise InputError("it holds no table of numbers.")
+    if len(numeric) > 1 and set(_filled(cells[numeric[0]])) == {"-"}:  # units, of which there are none
+        del numeric[0]
     # A title can be a number, such as a year. One that stands apart, before the headings, is no data.
     while (
         len(numeric) > 2
@@ -89,6 +96,29 @@ def find_table(lines: list[str], *, gaps: bool = False) -> Table:
         for row, number in zip(rows, numeric, strict=True)
     ]
     return Table(above, _headings(above, delimiter, used), values, numeric, delimiter is not None)
+
+
+def _without_notes(lines: list[str]) -> list[str] | None:
+    """The lines without any column that has words in every row, such as a logger's status; if there is one."""
+    for delimiter in filter(None, _DELIMITERS):
+        rows = [_split(line, delimiter) for line in lines]
+        data = [row for row in rows if len(row) > 1 and any(map(_CELL.fullmatch, row))]
+        notes = {at for at, column in enumerate(zip(*data, strict=False)) if all(map(_is_word, column))}
+        if len(data) > 1 and notes:
+            kept = (
+                [f'"{cell}"' if delimiter in cell else cell for at, cell in enumerate(row) if at not in notes]
+                for row in rows
+            )
+            return [
+                delimiter.join(own) if len(row) > max(notes) and len(row) > 1 else line
+                for own, row, line in zip(kept, rows, lines, strict=True)
+            ]
+    return None
+
+
+def _is_word(cell: str) -> bool:
+    """Not a number with something stuck to it, which is damage."""
+    return cell[:1].isalpha() and not _GAP.fullmatch(cell)
 
 
 def _delimiter(lines: list[str], gaps: bool) -> str | None:
@@ -130,12 +160,13 @@ def _refuse_damage(lines: list[str], cells: dict[int, list[str]], numeric: list[
     first, last = order.index(numeric[0]), order.index(numeric[-1])
     for number in order[max(first - 1, 0) : last + 2]:
         row = _filled(cells[number])
-        if number in good or (lines[number - 1].lstrip().startswith(("#", "%", "!", "//")) and "#N/A" not in row):
+        remark = lines[number - 1].lstrip().startswith(("#", "%", "!", "//")) and not _MISSING.fullmatch(row[0])
+        if number in good or remark:
             continue
         alike = len(row) == len(_filled(cells[numeric[0]]))
-        missing = all(
-            re.fullmatch(r"(?i)#?n/?a|nan|[-+]?inf|null|#\w+[!?]|[-+]?[\d.,]+[eE][-+]?|-", cell) for cell in row
-        )
+        missing = all(map(_MISSING.fullmatch, row)) and (number > numeric[0] or set(row) != {"-"})
+        spoilt = _MISSING.fullmatch(row[0]) or re.search(r"(?<![\w.])\d", row[0])
+        missing |= bool(spoilt) and len(row) > 1 and all(map(_CELL.fullmatch, row[1:]))
         if numeric[0] < number < numeric[-1] or (alike and (_CELL.fullmatch(row[0]) or missing)):
             raise InputError(f"line {number} is not all numbers: {checks.brief(lines[number - 1].strip())}. Mend it.")
 
