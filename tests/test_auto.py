@@ -150,3 +150,9 @@ def test_probit_is_exact_for_one_label_and_near_the_true_mean_for_many():
     labels = x + np.sin(50 * x) > 0
     density = stats.norm.pdf(w) * special.ndtr(np.outer(w, np.where(labels, x, -x))).prod(axis=1)
     assert fit_probit(x[:, None], labels).weights == pytest.approx([np.average(w, weights=density)], rel=0.01)
+
+
+def test_a_constant_response_ends_early_with_the_likely_cause():
+    result = auto(ClosedForm(standard(3), lambda x: 1 + 0 * x[0], 0))
+    assert (result.status, result.pf, result.trials < 5000) == ("unreliable", 0, True)
+    assert "Check the model" in result.warnings[0]

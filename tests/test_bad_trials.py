@@ -150,3 +150,50 @@ def test_a_timeout_also_ends_what_the_trial_started(open_campaign, tmp_path):
         pids = [int(trial["output"].splitlines()[1]) for trial in account(campaign.store, 9)["unfinished"]]
         assert pids
         until(lambda: not alive(p for p in psutil.process_iter() if p.pid in pids), 10)
+
+
+def bar(P, wipe=True, heed=False):
+    import openseespy.opensees as ops
+
+    if wipe:
+        ops.wipe()
+    ops.model("basic", "-ndm", 1, "-ndf", 1)
+    ops.node(1, 0.0)
+    ops.node(2, 1.0)
+    ops.fix(1, 1)
+    ops.uniaxialMaterial("ElasticPP", 1, 1.0, 1.0)
+    ops.element("Truss", 1, 1, 2, 1.0, 1)
+    ops.timeSeries("Linear", 1)
+    ops.pattern("Plain", 1, 1)
+    ops.load(2, P)
+    ops.integrator("LoadControl", 0.1)
+    ops.analysis("Static")
+    if heed:
+        return {"y": ops.analyze(10)}
+    ops.analyze(10)
+    return ops.nodeDisp(2, 1)
+
+
+LOAD = {"P": fera.Uniform(lower=0.2, upper=1.2)}
+
+
+def test_a_failed_analysis_that_the_model_ignores_is_not_counted_safe(open_campaign):
+    with open_campaign(fera.Model(bar, LOAD)) as campaign:
+        result = campaign.run(fera.MonteCarlo(samples=100, design="lhs"), "y > 1")
+    assert (result.pf, result.unfinished["not_converged"]) == (0.2, 20)
+    with open_campaign(fera.Model(bar, LOAD, options={"heed": True}), "heeded.zarr") as campaign:
+        result = campaign.run(fera.MonteCarlo(samples=100, design="lhs"), "y < 0")
+    assert (result.pf, result.unfinished["not_converged"]) == (0.2, 0)
+
+
+def test_a_missing_wipe_stops_the_campaign_and_spoils_no_store(open_campaign):
+    load = {"P": fera.Uniform(lower=0.2, upper=0.8)}
+    with (
+        pytest.raises(fera.ModelError, match=r"ops\.wipe"),
+        open_campaign(fera.Model(bar, load, options={"wipe": False})) as campaign,
+    ):
+        campaign.run(fera.MonteCarlo(samples=10_000))
+    with open_campaign(fera.Model(bar, load)) as campaign:
+        assert campaign.run(fera.MonteCarlo(samples=10, design="lhs")).responses["y"].mean == pytest.approx(
+            0.5, abs=0.03
+        )

@@ -77,3 +77,14 @@ def test_exit_codes(tmp_path, client, source, old, new, code, words):
 
 def test_status_of_something_else(tmp_path):
     assert "not a fera store" in command("status", tmp_path, code=2).stderr
+
+
+def test_check_points_at_likely_slips_and_needs_no_analysis(tmp_path):
+    campaign = CAMPAIGN.replace("mean = 0, std = 1", "mean = -0.02, cov = 10")
+    said = command("check", project(tmp_path, campaign=campaign)).stdout
+    assert "For 10%, write 0.1" in said
+    assert "y is -0.02, a long way from y > 2" in said
+    bare = campaign[: campaign.index("[[analysis]]")].replace('failure = "y > 2"', "")
+    assert "y = -0.02" in command("check", project(tmp_path, campaign=bare)).stdout
+    assert "no analysis" in command("run", tmp_path, code=2).stderr
+    assert "def model(x):" in command("check", project(tmp_path, "print(1)"), code=2).stderr

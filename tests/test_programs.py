@@ -170,3 +170,10 @@ def test_opensees_recorder_files_give_the_elastic_sway(tmp_path, flag, monkeypat
     sway = model.function(E=2e11, fy=3e8, P=5e4, height=3.0)["sway"]
     assert sway == pytest.approx(5e4 * 27 / (3 * 2e11 * inertia), rel=0.003)
     assert [path.name for path in tmp_path.iterdir()] == ["column.template"]
+
+
+@pytest.mark.parametrize("text", ["0.1,,3\n0.2,,4", "0.1\t\t3\n0.2\t\t4", "node,u,v\n1,N1,3\n2,N2,4", ",1,3\n,2,4"])
+def test_columns_keep_their_numbers_beside_empty_ones_and_text(text):
+    assert Output(file="f", column=3).read(text.split("\n")) == 4
+    with pytest.raises(fera.InputError, match="has no numbers"):
+        Output(file="f", column=[1, 2]).read(text.split("\n"))

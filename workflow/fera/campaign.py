@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
-from fera import checks
+from fera import checks, slips
 from fera.arrays import TrialStatus
 from fera.background import Run
 from fera.errors import InputError
@@ -178,7 +178,12 @@ class Campaign:
             result = dataclasses.replace(
                 result,
                 new_trials=tracker.new,
-                warnings=(*result.warnings, *session.ledger.version_warnings()),
+                warnings=(
+                    *result.warnings,
+                    *slips.in_result(result),
+                    *slips.in_inputs(self.model.inputs),
+                    *session.ledger.version_warnings(),
+                ),
                 responses=_as_stored(result.responses, session.ledger),
                 prior_responses=result.prior_responses and _as_stored(result.prior_responses, session.ledger),
                 units=self.model.units,

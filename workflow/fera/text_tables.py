@@ -2,6 +2,7 @@
 
 import csv
 import re
+import statistics
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -34,10 +35,12 @@ class Table:
     """Each row's line number."""
     delimited: bool
     """False where only spaces part the numbers."""
+    places: list[int]
+    """Where each column is in the file, which may also have empty ones and ones of words."""
 
     def columns(self) -> Array:
         """A row for each column. Refuses a ragged table."""
-        width = int(np.bincount([len(row) for row in self.rows]).argmax())
+        width = statistics.mode(len(row) for row in self.rows)
         for row, line in zip(self.rows, self.lines, strict=True):
             if len(row) != width:
                 cause = "The file seems cut short." if line == self.lines[-1] else "Fill it in, or remove it."
@@ -95,24 +98,23 @@ def find_table(lines: list[str], *, gaps: bool = False) -> Table:
         [np.nan if _GAP.fullmatch(cell) else _value(cell, mark, number) for cell in row]
         for row, number in zip(rows, numeric, strict=True)
     ]
-    return Table(above, _headings(above, delimiter, used), values, numeric, delimiter is not None)
+    return Table(above, _headings(above, delimiter, used), values, numeric, delimiter is not None, used)
 
 
 def _without_notes(lines: list[str]) -> list[str] | None:
-    """The lines without any column that has words in every row, such as a logger's status; if there is one."""
+    """The lines with any column of words emptied, such as a logger's status; if there is one."""
     for delimiter in filter(None, _DELIMITERS):
         rows = [_split(line, delimiter) for line in lines]
         data = [row for row in rows if len(row) > 1 and any(map(_CELL.fullmatch, row))]
         notes = {at for at, column in enumerate(zip(*data, strict=False)) if all(map(_is_word, column))}
         if len(data) > 1 and notes:
-            kept = (
-                [f'"{cell}"' if delimiter in cell else cell for at, cell in enumerate(row) if at not in notes]
-                for row in rows
-            )
-            return [
-                delimiter.join(own) if len(row) > max(notes) and len(row) > 1 else line
-                for own, row, line in zip(kept, rows, lines, strict=True)
-            ]
+            lines = list(lines)
+            for number, row in enumerate(rows):
+                cells = (
+                    "" if at in notes else f'"{cell}"' if delimiter in cell else cell for at, cell in enumerate(row)
+                )
+                lines[number] = delimiter.join(cells) if len(row) > max(*notes, 1) else lines[number]
+            return lines
     return None
 
 

@@ -44,6 +44,7 @@ METHODS: dict[str, type[Method]] = {
         AKMCS,
     )
 }
+NO_ANALYSIS = 'there is no analysis. Add a failure condition, or:\n\n    [[analysis]]\n    method = "monte-carlo"'
 _TOP_KEYS = ("seed", "failure", "model", "inputs", "correlation", "analysis")
 _MODEL_KEYS = [key for key in inspect.signature(Model).parameters if key not in ("inputs", "folder")]
 _COMMAND_KEYS = [key for key in inspect.signature(Command).parameters if not key.startswith("_")]
@@ -71,8 +72,11 @@ class CampaignFile:
         return self.path.with_suffix(".zarr")
 
 
-def read_campaign(path: Path, seed: int | None = None) -> CampaignFile:
-    """A campaign file, or the `campaign.toml` in a folder. Errors name the file, the key and the likely fix."""
+def read_campaign(path: Path, seed: int | None = None, *, unfinished: bool = False) -> CampaignFile:
+    """A campaign file, or the `campaign.toml` in a folder. Errors name the file, the key and the likely fix.
+
+    An `unfinished` one need have no analysis.
+    """
     path = path / "campaign.toml" if path.is_dir() else path
     table = read_toml(path)
     with blaming(str(path)):
@@ -87,10 +91,8 @@ def read_campaign(path: Path, seed: int | None = None) -> CampaignFile:
         model = _model(_table(table, "model", 'function = "frame.py:pushover"'), inputs, path.parent)
         seed = written_seed if seed is None else seed
         entries = _entries(table, "analysis") or [{"method": Auto.name}] * ("failure" in table)
-        if not entries:
-            raise InputError(
-                'there is no analysis. Add a failure condition, or:\n\n    [[analysis]]\n    method = "monte-carlo"'
-            )
+        if not entries and not unfinished:
+            raise InputError(NO_ANALYSIS)
         analyses = []
         for number, entry in enumerate(entries, 1):
             with blaming(f"[[analysis]] number {number}"):

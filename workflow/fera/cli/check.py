@@ -4,9 +4,10 @@ import shutil
 import tempfile
 from pathlib import Path
 
+from fera import slips
 from fera.arrays import TrialStatus
 from fera.checks import blaming
-from fera.cli.campaign_file import CampaignFile, read_campaign
+from fera.cli.campaign_file import NO_ANALYSIS, CampaignFile, read_campaign
 from fera.errors import FeraError, ModelError
 from fera.names import ALONG
 from fera.probability.inputs import centre
@@ -22,7 +23,7 @@ _OVERHEAD = 5e-5
 
 
 def check_campaign(path: Path, cluster: Path | None) -> None:
-    file, site = read_campaign(path), Site.of(cluster=cluster)
+    file, site = read_campaign(path, unfinished=True), Site.of(cluster=cluster)
     inputs = file.model.inputs
     _say(f"{file.path} is valid: {inputs.dimension} random variable{'s' * (inputs.dimension > 1)}.\n")
     rows = [[name, d.name, words.figure(d.mean), words.figure(d.std), str(d.size or 1)] for name, d in inputs.items()]
@@ -42,8 +43,13 @@ def check_campaign(path: Path, cluster: Path | None) -> None:
         _say(f"Data files: {', '.join(batch.files)}")
     for failure in dict.fromkeys(a.problem.failure for a in file.analyses if a.problem.failure):
         with blaming(str(file.path)):
-            if failure.holds(trial.responses)[0]:
-                _say(f"The structure already fails at the means ({failure.text}). Check the limit's side and units.")
+            for slip in slips.at_the_means(failure, trial.responses):
+                _say(slip)
+    for slip in slips.in_inputs(inputs):
+        _say(slip)
+    if not file.analyses:
+        _say(f"\nBut {NO_ANALYSIS}")
+        return
     _estimate(file, trial, site.most_workers)
 
 

@@ -25,7 +25,7 @@ def show_status(store: Path, found: dict[str, Any]) -> None:
     for trial in found["unfinished"]:
         swept = [f"{name} = {value}" for name, value in trial["options"].items()]
         lines.append(f"\nTrial {trial['trial']} ({', '.join([trial['source'], *swept])}): {trial['status']}")
-        lines.append(textwrap.indent("\n".join(trial["output"].splitlines()[-6:]), "    "))
+        lines.append(textwrap.indent("\n".join(trial["output"].splitlines()[-10:]), "    "))
     unlisted = found["trials"] - found["statuses"]["ok"] - len(found["unfinished"])
     if unlisted:
         lines.append(f"\n... and {unlisted:,} more. --most lists more of them, and --json more of their output.")

@@ -5,7 +5,7 @@ The maps never form 1 - p, so they keep their accuracy far into both tails.
 
 import abc
 import math
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,6 +23,12 @@ class Distribution(abc.ABC):
 
     name: ClassVar[str]
     continuous = True
+    _given_cov: float | None
+
+    def __new__(cls, *_: Any, **arguments: Any) -> Self:
+        made = super().__new__(cls)
+        made._given_cov = arguments.get("cov")
+        return made
 
     def __init__(self, mean: float, std: float, size: int | None, **parameters: Any) -> None:
         self.mean = mean

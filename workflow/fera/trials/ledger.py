@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import os
+import re
 from collections.abc import Collection, Mapping
 from importlib import metadata
 from platform import python_version
@@ -21,6 +22,8 @@ from fera.trials.store.writer import Rows, Writer
 
 _PACKAGES = ("fera", "openseespy", "numpy", "scipy", "dask", "distributed", "zarr")
 _SCRATCH_MEMORY = 10_000
+_LEFTOVER = re.compile(r"(?s)(already exists|similar tag exists).*OpenSeesError")
+_MOST_CLASHES = 8
 
 
 @functools.cache
@@ -60,6 +63,7 @@ class Ledger:
         self._index = Index(self._before, list(job.shapes))
         self._shared: dict[bytes, int] = {}
         self._scratch_users: dict[str, str] = {}
+        self._clashes = 0
         self.shapes: Shapes = {name: column.shape for name, column in self._before.role("response").items()}
         """Of the responses. Empty until a trial has finished."""
         self.complex = {name for name, column in self._before.role("response").items() if column.dtype.kind == "c"}
@@ -99,6 +103,7 @@ class Ledger:
         """Store a batch. Returns its outcomes, and the output of its unfinished trials."""
         self._check_files(batch)
         self._check_scratch(batch)
+        self._check_leftovers(batch)
         pieces = [self._conform(piece) for piece in batch.pieces]
         status = np.repeat([piece.status for piece in pieces], [len(piece.duration) for piece in pieces]).astype(
             np.int8
@@ -180,7 +185,7 @@ class Ledger:
     def _check_scratch(self, batch: Batch) -> None:
         for path in batch.read_back:
             if self._scratch_users.setdefault(path, batch.worker) != batch.worker:
-                self._store.note(void=[*self._before.notes["void"], [self._before.rows, self._store.rows]])
+                self._void_this_run()
                 raise ModelError(
                     f"Trials in different processes write {path} and read it back, so one can read another's numbers. "
                     "This run's trials are void. Set scratch = true for the model and use a relative path, so that "
@@ -188,6 +193,21 @@ class Ledger:
                 )
         if len(self._scratch_users) > _SCRATCH_MEMORY:
             self._scratch_users.clear()
+
+    def _check_leftovers(self, batch: Batch) -> None:
+        """A model that never wipes OpenSees finishes the first trial of each process, and no other."""
+        for piece in batch.pieces:
+            clashed = piece.status == TrialStatus.error and _LEFTOVER.search(piece.output)
+            self._clashes += len(piece.duration) * (1 if clashed else -1)
+            if self._clashes >= _MOST_CLASHES:
+                self._void_this_run()
+                raise ModelError(
+                    "Trials keep defining what OpenSees already has, so the campaign has stopped. One process runs "
+                    f"many trials: begin the function with ops.wipe(). This run's trials are void.\n\n{piece.output}"
+                )
+
+    def _void_this_run(self) -> None:
+        self._store.note(void=[*self._before.notes["void"], [self._before.rows, self._store.rows]])
 
 
 def _same_axis(first: Array, second: Array) -> bool:

@@ -169,7 +169,9 @@ def _check_definition(source: Source, name: str, model: Model) -> None:
         or (isinstance(node, ast.alias) and (node.asname or node.name) == top)
     ]
     if not bindings and not any(isinstance(node, ast.alias) and node.name == "*" for node in ast.walk(tree)):
-        raise InputError(f"function: {source.path} does not define {name!r}. {checks.suggest(name, defined)}")
+        wrap = f"Put the script's lines under `def {top}({', '.join(model.inputs)}):`, and return its responses."
+        fix = checks.suggest(name, defined) if defined else wrap
+        raise InputError(f"function: {source.path} does not define {name!r}. {fix}")
     if len(bindings) == 1 and (node := defined.get(name)) and not node.decorator_list:
         _check_call(_written_signature(node.args), model)
 

@@ -28,6 +28,7 @@ from fera.result import Result
 MOST_VARIABLES = 300
 _BATCH = 24
 _MOST_REGIONS = 8
+_COMPONENT_POPULATIONS = 12
 _PATIENCE = 1500
 """Trials that a guide gets, besides five a variable, before it is asked to earn its keep."""
 _NEGLIGIBLE = 1e-13
@@ -124,7 +125,10 @@ class _Search:
             patient = book.spent < _PATIENCE + 5 * size or len(self._regions)
             if not patient and needed > subset_cost(max(pooled.pf, latest.guided[0]), self._target):
                 return f"after {book.spent:,} trials the guide still left a c.o.v. of {pooled.cov:.2g}"
-        self.best = dataclasses.replace(self.best, status="ok")
+        self.best = dataclasses.replace(self.best, status="ok", components=self._components())
+        self.account += ["The probabilities of the comparisons are the guide's own, and rougher than pf."] * bool(
+            self.best.components
+        )
         return None
 
     def fall_back(self, reason: str) -> None:
@@ -135,10 +139,20 @@ class _Search:
             self._record(mean)
             if mean.cov and mean.cov <= self._target:
                 break
+            if not mean.pf and mean.status == "ok" and mean.interval and self._out_of_reach(mean.interval[1]):
+                self.doubts.append(
+                    f"No trial failed, and the response gave nothing to follow, so pf is under {mean.interval[1]:.2g} "
+                    "and the budget cannot fix it. Check the model, and use a response that grows toward failure."
+                )
+                break
         if guided.interval and self.best.interval and guided.interval[0] > self.best.interval[1]:
             self.doubts.append(
                 f"The guide had put pf above {guided.interval[0]:.2g}, so the chains may have missed a region."
             )
+
+    def _out_of_reach(self, pf: float) -> bool:
+        """For Monte Carlo."""
+        return pf * self._target**2 * self._book.budget < 1
 
     def _explore(self) -> bool:
         design, random = first_design(self._problem)
@@ -210,14 +224,15 @@ class _Search:
                 "Scouts failed where the guide expects none to, and could not be traced. pf may be too low."
             )
 
+    def _components(self) -> dict[str, float | None] | None:
+        failure, guide = self._problem.failure, self._guide
+        if not failure or not guide or len(failure.comparisons) == 1 or guide.scales is not None:
+            return None
+        populations = (self._populate(guide, self._regions, 0, number) for number in range(_COMPONENT_POPULATIONS))
+        return failure.by_component(np.mean([own.weights @ special.ndtr(-guide.each(own.u)) for own in populations], 0))
+
     def _note(self, pooled: Pooled, counted: list[Round]) -> None:
-        failure, guide, population = self._problem.failure, self._guide, self._population
-        assert failure
-        assert guide
         pf = max(pooled.pf, 0.0)
-        components = None
-        if len(failure.comparisons) > 1 and guide.scales is None:
-            components = failure.by_component(population.weights @ special.ndtr(-guide.each(population.u)))
         self.best = Result(
             method="auto",
             status="unreliable",
@@ -225,7 +240,6 @@ class _Search:
             interval=pooled.interval,
             cov=pooled.cov if pf else None,
             pf_if_unfinished_safe=pf * (1 - pooled.unfinished),
-            components=components,
         )
         self._record(self.best)
         line = (

@@ -32,7 +32,9 @@ def subset_means(book: Logbook) -> Iterator[Result]:
         method = SubsetSimulation(samples=_SAMPLES, max_levels=1 if plain else None)
         runs.append(latest := method.run(problem, _Metered(book)))
         if len(runs) == 1 and not latest.pf and len(latest.details["levels"]) > 1:
-            yield latest
+            bound = latest.interval and latest.interval[1]
+            words = f"No trial failed, and pf is under {bound:.2g}. Check the limit's sign and units."
+            yield dataclasses.replace(latest, warnings=(words,))
             return
         if len(runs) == 1:  # where ties leave the chains nothing to follow, the first level is all there is
             plain = latest.pf == latest.details["levels"][0]["probability"]

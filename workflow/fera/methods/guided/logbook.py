@@ -99,4 +99,4 @@ def first_design(problem: Problem) -> tuple[Array, int]:
 
 
 def reliability_index(pf: float) -> float:
-    return float(-special.ndtri(min(max(pf, 1e-15), 0.5)))
+    return abs(float(special.ndtri(min(max(pf, 1e-15), 0.5))))

@@ -27,7 +27,7 @@ def plain_text(lines: list[str]) -> list[Channel]:
     timed = width > 1 and (np.diff(starts) > 0).mean() > 0.9
     if not timed and width >= _WRAPPED_FROM and not table.headings:
         # One series, so many numbers to a line. Only the last line may be short.
-        body = Table([], [], table.rows[:-1], table.lines[:-1], table.delimited).columns()
+        body = Table([], [], table.rows[:-1], table.lines[:-1], table.delimited, table.places).columns()
         columns, headings = np.append(body.T, table.rows[-1])[None], [""]
     else:
         columns, headings = table.columns(), table.headings or [""] * width

@@ -16,6 +16,7 @@ from importlib.util import source_from_cache
 from typing import Any
 
 from fera.trials.identity.files import is_users
+from fera.trials.process.unheeded import heeded
 
 _RECORDER_FLAGS = ("-file", "-fileCSV", "-xml", "-binary", "-csv")
 _SERIES_FLAGS = ("-filePath", "-fileTime")
@@ -100,6 +101,7 @@ class FileWatch:
             def run_and_wrap(module: Any) -> None:
                 run(module)
                 module.recorder = _spy(module.recorder, _RECORDER_FLAGS, functools.partial(self._writes, replaces=True))
+                module.analyze = heeded(module.analyze)
                 module.timeSeries = _spy(module.timeSeries, _SERIES_FLAGS, self._reads)
 
             loader.exec_module = run_and_wrap  # type: ignore[method-assign]

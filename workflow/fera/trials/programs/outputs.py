@@ -1,5 +1,6 @@
 """Reading a response from what a program wrote: OpenSees' recorder files, other tables, or a number after a label."""
 
+import contextlib
 import math
 import re
 from collections.abc import Callable, Sequence
@@ -66,13 +67,15 @@ class Output:
 
     def read(self, lines: list[str]) -> Any:
         text = "\n".join(lines)
-        table = _labelled(text, self.after) if self.after else _table(text)
+        table, blank = (_labelled(text, self.after), set()) if self.after else _table(text)
         if self.rows and len(table) < self.rows:
             raise NotConverged(f"{self.file or 'the output'} has {len(table)} of its {self.rows} rows.")
         if self.column is None and (width := table.shape[1]) > 1:
             raise InputError(f"it has {width} columns. Say which one with column; a recorder's -time is the first.")
         if (most := max([*np.ravel(self.column or 1), self.time or 1])) > table.shape[1]:
             raise InputError(f"it has no column {most}, only {table.shape[1]}. They are counted from 1.")
+        if wrong := blank & {*np.ravel(self.column or 1).tolist(), self.time or 0}:
+            raise InputError(f"its column {min(wrong)} has no numbers.")
         values = _TAKES[self.take](table[:, np.subtract(self.column or 1, 1)])
         return Series(values, time=table[:, self.time - 1]) if self.time else values
 
@@ -90,7 +93,8 @@ def _labelled(text: str, label: str) -> Array:
         raise InputError(f"what follows {label!r} is not a plain number, with a decimal point and no unit.") from None
 
 
-def _table(text: str) -> Array:
+def _table(text: str) -> tuple[Array, set[int]]:
+    """Every column in its place, and the numbers of those that are empty or words."""
     if "\0" in text:
         raise InputError("it is binary. Record with -file or -xml in place of -binary.")
     if "<OpenSees" in text[:1000]:
@@ -100,7 +104,11 @@ def _table(text: str) -> Array:
     if not text.strip():
         raise InputError("it is empty. If the analysis ran, end the script with wipe, which closes the recorders.")
     lines = _NOT_FINITE.sub("nan", text).split("\n")
-    try:
-        return np.array([line.split() for line in lines if line.strip()], dtype=float)
-    except ValueError:
-        return find_table(lines, gaps=True).columns().T
+    if "\t\t" not in text:
+        with contextlib.suppress(ValueError):
+            return np.array([line.split() for line in lines if line.strip()], dtype=float), set()
+    found = find_table(lines, gaps=True)
+    columns = found.columns()
+    table = np.full((columns.shape[1], found.places[len(columns) - 1] + 1), np.nan)
+    table[:, found.places[: len(columns)]] = columns.T
+    return table, {place + 1 for place in range(table.shape[1]) if place not in found.places}
