@@ -52,7 +52,7 @@ def test_portal_frame(open_campaign):
     assert grid.responses["u3"].cuts.centre * 1e3 == pytest.approx(10.933, abs=0.001)
     assert (grid.pf, sampled.pf) == pytest.approx((0.103, 0.103), abs=0.003)
     axes = fera.plot([grid, sampled]).axes[1]
-    curves = [line.get_xydata() for line in axes.lines if "trials" in line.get_label()]
+    curves = [line.get_xydata() for line in axes.lines if "trials" in line.get_label() and len(line.get_xdata()) > 1]
     assert [np.interp(0.015, *curve.T) for curve in curves] == pytest.approx([grid.pf, sampled.pf], rel=0.02)
 
 
