@@ -55,7 +55,7 @@ def test_the_steel_frame_survives_scancel_and_walltime_with_the_local_digits(tmp
         until(lambda: stored(store) > enough, 200)
         process.send_signal(signal.SIGINT)
         analyses, err = finish(process, code=1)
-    assert digits(analyses[:3]) == digits(local)
+    assert digits(analyses[:-1]) == digits(local)
     assert "ssh -N -L" in err
     assert '"ok": ' + str(stored(store)) in command("status", store, "--json").stdout
     assert "tls://127.0.0.1" in next(store.glob("fera/jobs/*/job.sh")).read_text()
