@@ -156,3 +156,9 @@ def test_a_constant_response_ends_early_with_the_likely_cause():
     result = auto(ClosedForm(standard(3), lambda x: 1 + 0 * x[0], 0))
     assert (result.status, result.pf, result.trials < 5000) == ("unreliable", 0, True)
     assert "Check the model" in result.warnings[0]
+
+
+def test_importance_is_alpha_squared_for_a_plane_and_sees_both_sides_of_a_variable():
+    plane = auto(ClosedForm(standard(3), lambda x: 3 - 0.6 * x[0] + 0.8 * x[1], 0)).details["importance"]
+    assert list(plane.values()) == pytest.approx([0.36, 0.64, 0], abs=0.03)
+    assert auto(ClosedForm(standard(2), lambda x: 9 - x[1] ** 2, 0)).details["importance"]["x[1]"] > 0.97

@@ -17,7 +17,7 @@ from fera.reporting.design_point_plots import draw_design_point, principal_plane
 from fera.reporting.estimate_plots import converges, draw_convergence, draw_estimates
 from fera.reporting.history_plots import draw_bands, draw_fragility
 from fera.reporting.posterior_plots import draw_corner, draw_levels, draw_update
-from fera.reporting.sensitivity_plots import draw_sobol
+from fera.reporting.sensitivity_plots import draw_importance, draw_sobol
 from fera.reporting.style import Picture
 from fera.result import Result
 
@@ -85,6 +85,14 @@ def rows(results: Sequence[Result], first: str | None = None) -> Iterator[Row]:
             for name in sorted(result.details["responses"], key=order.index)[:_ACROSS]:
                 caption = f"First-order Sobol indices of {name}, by {title}."
                 yield Row("sensitivities", caption, functools.partial(draw_sobol, result=result, name=name), 3.6, name)
+        if shares := result.details.get("importance"):
+            caption = f"Roughly what drives {result.failure}, by {title}: how far failure moves each variable."
+            yield Row(
+                "sensitivities",
+                caption,
+                functools.partial(draw_importance, shares=shares, xlabel="importance (%)"),
+                3.6,
+            )
         if result.posterior:
             size = min(sum(np.size(own) for own in result.posterior.mean.values()), 6)
             caption = f"The inputs before and after updating, by {title}."

@@ -8,19 +8,25 @@ from fera.reporting.style import COLOURS, leading, literal, tidy
 from fera.result import Result
 
 
-def draw_sobol(figure: Any, result: Result, name: str) -> None:
-    """Beside the variables stand the vectors that they belong to, if there are any."""
-    found, by_input = result.details["responses"][name], collections.defaultdict[str, float](float)
-    for variable, share in found["first_order"].items():
+def draw_importance(figure: Any, shares: Mapping[str, float], xlabel: str) -> Any:
+    """Beside the variables stand the vectors that they belong to, if there are any. Returns the variables' axes."""
+    by_input = collections.defaultdict[str, float](float)
+    for variable, share in shares.items():
         by_input[variable.partition("[")[0]] += share
-    panels = figure.subplots(1, 1 + (1 < len(by_input) < len(found["first_order"])), squeeze=False)[0]
-    for axes, shares, kind in zip(panels, (found["first_order"], by_input), ("variable", "input"), strict=False):
-        draw_shares(axes, shares)
-        axes.set(title=f"By {kind}", xlabel=literal(f"share of the variance of {name} (%)"))
+    panels = figure.subplots(1, 1 + (1 < len(by_input) < len(shares)), squeeze=False)[0]
+    for axes, own, kind in zip(panels, (shares, by_input), ("variable", "input"), strict=False):
+        draw_shares(axes, own)
+        axes.set(title=f"By {kind}", xlabel=literal(xlabel))
+    return panels[0]
+
+
+def draw_sobol(figure: Any, result: Result, name: str) -> None:
+    found = result.details["responses"][name]
+    axes = draw_importance(figure, found["first_order"], f"share of the variance of {name} (%)")
     shown = [variable for variable, _ in leading(found["first_order"]) if variable in found["total_order"]]
     totals = [100 * found["total_order"][variable] for variable in shown]
-    panels[0].plot(totals, range(len(shown)), "|", color="black", markersize=11, label="total index")
-    panels[0].legend(loc="center right", framealpha=1)
+    axes.plot(totals, range(len(shown)), "|", color="black", markersize=11, label="total index")
+    axes.legend(loc="center right", framealpha=1)
 
 
 def draw_shares(axes: Any, shares: Mapping[str, float]) -> None:

@@ -77,7 +77,7 @@ class Auto:
             status="unreliable" if doubtful else "ok",
             warnings=(*search.doubts, *search.best.warnings),
             account=tuple(search.account),
-            details={"history": search.history},
+            details={"history": search.history, "importance": search.importance},
         )
 
 
@@ -88,6 +88,7 @@ class _Search:
         self._book, self._problem, self._target = book, book.problem, target_cov
         self.best = Result(method="auto", status="unreliable", interval=(0.0, 1.0))
         self.account, self.doubts, self.history = list[str](), list[str](), list[dict[str, Any]]()
+        self.importance: dict[str, float] | None = None
         self._regions = np.empty((0, book.problem.inputs.dimension))
         self._guide: Guide | None = None
         self._errors: Array | None = None
@@ -125,6 +126,9 @@ class _Search:
             patient = book.spent < _PATIENCE + 5 * size or len(self._regions)
             if not patient and needed > subset_cost(max(pooled.pf, latest.guided[0]), self._target):
                 return f"after {book.spent:,} trials the guide still left a c.o.v. of {pooled.cov:.2g}"
+        excess = np.maximum(np.sum([own.excess for own in counted], axis=0), 0)
+        if beta > 1 and excess.any():  # nearer than that, failure hardly moves any variable
+            self.importance = dict(zip(self._problem.inputs.labels, (excess / excess.sum()).tolist(), strict=True))
         self.best = dataclasses.replace(self.best, status="ok", components=self._components())
         self.account += ["The probabilities of the comparisons are the guide's own, and rougher than pf."] * bool(
             self.best.components

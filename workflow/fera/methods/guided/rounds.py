@@ -48,7 +48,10 @@ class Round:
         mistakes = wider * (1 - chance) ** 2 + (1 - wider) * chance**2
         self.predicted = float((weights**2 * mistakes / density).sum()) / count
         """The correction's variance, if the guide knows its own errors."""
-        self._populate, self._totals = populate, [population.total(chance)]
+        self._populate, self._totals = populate, list[tuple[float, float]]()
+        self.excess = np.zeros(population.u.shape[1])
+        """In proportion to E[u² - 1 | failure] by the guide: how far failure moves each variable, either way."""
+        self._count(population)
 
     @property
     def guided(self) -> tuple[float, float]:
@@ -70,9 +73,13 @@ class Round:
     def refine(self) -> bool:
         """Work out E[π] on one more population. False once that has been done enough."""
         if more := len(self._totals) < _MOST_POPULATIONS:
-            population = self._populate(len(self._totals))
-            self._totals.append(population.total(special.ndtr(-population.scores)))
+            self._count(self._populate(len(self._totals)))
         return more
+
+    def _count(self, population: Population) -> None:
+        chance = special.ndtr(-population.scores)
+        self._totals.append(population.total(chance))
+        self.excess += (population.weights * chance) @ (population.u**2 - 1)
 
 
 @dataclass(frozen=True)
