@@ -41,6 +41,12 @@ def test_limit_states_that_mislead(name):
     assert near(auto(problem), problem.pf)
 
 
+@pytest.mark.parametrize("seed", range(100, 105))
+def test_a_very_sure_guide_does_not_lose_its_own_failure_region(seed):
+    result = auto(HARD["heavy tail"], seed, max_trials=600)
+    assert near(result, HARD["heavy tail"].pf)
+
+
 def test_scattered_stalls_count_and_the_other_reading_stands_beside():
     problem = ClosedForm(standard(4), lambda x: np.where(scatter(x) > 0.9, np.nan, 1.5 - along(x)), 0)
     result = auto(problem)
@@ -127,7 +133,9 @@ def test_ak_mcs(name):
 def test_a_population_integrates_a_tail_with_the_variance_that_it_states():
     found = []
     for seed in range(60):
-        own = populate(lambda u: 3.5 - along(u.T), 5, 1000, np.empty((0, 5)), np.random.default_rng(seed))
+        own = populate(
+            lambda u: np.tile(3.5 - along(u.T), (2, 1)).T, 5, 1000, np.empty((0, 5)), np.random.default_rng(seed)
+        )
         assert own.weights.sum() == pytest.approx(1)
         found.append(own.total(own.scores <= 0))
     pfs, variances = np.transpose(found)

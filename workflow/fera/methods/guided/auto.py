@@ -123,7 +123,8 @@ class _Search:
             elif done:
                 break
             needed = sum(len(own.u) for own in counted) * min(pooled.cov / self._target, 1e3) ** 2
-            patient = book.spent < _PATIENCE + 5 * size or len(self._regions)
+            # Chains may miss a region that scouts had to find, so a guide that has one is given up later.
+            patient = book.spent < (_PATIENCE + 5 * size) * (3 if len(self._regions) else 1)
             if not patient and needed > subset_cost(max(pooled.pf, latest.guided[0]), self._target):
                 return f"after {book.spent:,} trials the guide still left a c.o.v. of {pooled.cov:.2g}"
         excess = np.maximum(np.sum([own.excess for own in counted], axis=0), 0)
@@ -149,7 +150,9 @@ class _Search:
                     "and the budget cannot fix it. Check the model, and use a response that grows toward failure."
                 )
                 break
-        if guided.interval and self.best.interval and guided.interval[0] > self.best.interval[1]:
+        if len(self._regions):
+            self.doubts.append("Scouts found a way to fail that the chains may have missed, so pf may be too low.")
+        elif guided.interval and self.best.interval and guided.interval[0] > self.best.interval[1]:
             self.doubts.append(
                 f"The guide had put pf above {guided.interval[0]:.2g}, so the chains may have missed a region."
             )

@@ -17,6 +17,7 @@ from fera.surrogates.kriging import Features, Kriging, fit_kriging
 POPULATION = 4000
 _LATEST = 600
 _MOST_MODELS = 6
+_BLUNTEST = 0.1
 _SHARPEST = 1e-3
 """The least standard error, as a share of the margins' spread. It keeps some doubt along the limit state."""
 
@@ -49,23 +50,29 @@ class Guide:
 
     def score(self, u: Array) -> Array:
         """The system's. Φ(-score) is the chance of failure."""
-        return self._whole(self._scores(u))
+        return self._whole(self._scores(u, *self._predict(u)))
 
     def populate(self, regions: Array, rng: np.random.Generator) -> Population:
         """Chains follow each model in its own spread, or the least sure would lead them all.
 
-        They do not follow a scatter of lost trials, which is flat.
+        They do not follow a scatter of lost trials, which is flat. And they take no notice of small standard errors,
+        which are least around the trials, and so would drive them away from the failures that are known.
         """
         size, scattered = self.problem.inputs.dimension, self.collapse and self.collapse.kind == "margin"
-        if len(self.parts) == 1 and not self.collapse:
-            return populate(self.score, size, POPULATION, regions, rng)
-        units = self._scores(rng.standard_normal((POPULATION // 4, size))).std(axis=0) + 1e-9
 
-        def lead(u: Array) -> Array:
-            return self._system(self.each(u) / units[:-1]) if scattered else self._whole(self._scores(u) / units)
+        def leads(u: Array) -> tuple[Array, Array]:
+            mean, error = self._predict(u)
+            scores = self._scores(u, mean, error)
+            return np.column_stack([mean / np.hypot(error, _BLUNTEST), scores[:, len(self.parts) :]]), scores
 
-        found = populate(lead, size, POPULATION, regions, rng)
-        return dataclasses.replace(found, scores=self.score(found.u))
+        units = leads(rng.standard_normal((POPULATION // 4, size)))[0].std(axis=0) + 1e-9
+
+        def both(u: Array) -> Array:
+            each, scores = leads(u)
+            lead = self._system((each / units)[:, :-1]) if scattered else self._whole(each / units)
+            return np.column_stack([lead, self._whole(scores)])
+
+        return populate(both, size, POPULATION, regions, rng)
 
     def errors(self, seen: Seen) -> Array:
         """For each model, the RMS error at some new trials in its own standard errors, before any widening."""
@@ -87,9 +94,8 @@ class Guide:
         )
         return mean, np.maximum(error, _SHARPEST) * self.widening
 
-    def _scores(self, u: Array) -> Array:
+    def _scores(self, u: Array, mean: Array, error: Array) -> Array:
         """As `each`, and then that of a collapse, if there is one."""
-        mean, error = self._predict(u)
         if not self.collapse:
             return mean / error
         margin = self._system(mean)

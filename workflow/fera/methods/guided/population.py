@@ -36,7 +36,9 @@ class Population:
 def populate(
     score: Callable[[Array], Array], size: int, samples: int, regions: Array, rng: np.random.Generator
 ) -> Population:
-    """By subset simulation on the score, in which each level stands for the band up to the next.
+    """By subset simulation, in which each level stands for the band up to the next.
+
+    `score` gives two columns: what the chains follow, and the score that is kept.
 
     Nothing in the bulk may point to the `regions`, each given by a failed point. So the half-space around each is
     cut out, and sampled directly.
@@ -44,10 +46,10 @@ def populate(
     u = rng.standard_normal((samples, size))
     scores, roots, reach, stride = score(u), np.arange(samples), 1.0, proposals.FIRST_STRIDE
     bands: list[tuple[Array, ...]] = []
-    while (scores <= 0).sum() < _P0 * samples and len(bands) + 1 < _MOST_LEVELS:
-        if (threshold := next_threshold(scores, round(_P0 * samples))) is None:
+    while (scores[:, 0] <= 0).sum() < _P0 * samples and len(bands) + 1 < _MOST_LEVELS:
+        if (threshold := next_threshold(scores[:, 0], round(_P0 * samples))) is None:
             break
-        passed = scores <= threshold
+        passed = scores[:, 0] <= threshold
         bands.append((u[~passed], np.full((~passed).sum(), reach / samples), scores[~passed], roots[~passed]))
         seeds, reach = rng.permutation(np.flatnonzero(passed)), reach * passed.mean()
         parent, propose = (
@@ -59,7 +61,7 @@ def populate(
             rows = np.arange(start, min(start + len(seeds), samples))
             u[rows], scores[rows] = u[rows - len(seeds)], scores[rows - len(seeds)]
             found = score(candidates := propose(u[rows], rows))
-            inside = found <= threshold
+            inside = found[:, 0] <= threshold
             u[rows[inside]], scores[rows[inside]], accepted = candidates[inside], found[inside], accepted + inside.sum()
         stride = proposals.adapt(stride, accepted / max(samples - len(seeds), 1))
     bands.append((u, np.full(samples, reach / samples), scores, roots))
@@ -72,4 +74,5 @@ def populate(
         u += np.outer(depth - u @ normal, normal)
         bands.append((u, np.full(samples, special.ndtr(-near) / samples), score(u), np.arange(samples)))
     u, weights, scores, roots = (np.concatenate(own) for own in zip(*bands, strict=True))
-    return Population(u, weights, scores, np.repeat(np.arange(len(bands)), [len(band[0]) for band in bands]), roots)
+    levels = np.repeat(np.arange(len(bands)), [len(band[0]) for band in bands])
+    return Population(u, weights, scores[:, 1], levels, roots)

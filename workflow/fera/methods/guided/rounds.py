@@ -61,6 +61,11 @@ class Round:
         return float(means.mean()), float(spread) / len(means)
 
     @property
+    def least_variance(self) -> float:
+        """That of E[π], were it refined to the end."""
+        return self.guided[1] * len(self._totals) / _MOST_POPULATIONS
+
+    @property
     def terms(self) -> Array:
         """Each trial's share of the correction."""
         return self._weights * (self.seen.failed - self._chance)
@@ -132,5 +137,8 @@ def settle(rounds: Sequence[Round], target_cov: float) -> Pooled:
         hopeful = pooled.variance < (target_cov * (pooled.pf + math.sqrt(pooled.guide_variance))) ** 2
         if not hopeful or pooled.pf <= 0 or pooled.guide_variance <= enough:
             return pooled
-        if not rounds[int(np.argmax(pooled.shares**2 * [own.guided[1] for own in rounds]))].refine():
+        # A guide with stray doubts in the bulk has an E[π] too noisy to pin down. The next one will know better.
+        least = pooled.shares**2 @ [own.least_variance for own in rounds]
+        noisiest = rounds[int(np.argmax(pooled.shares**2 * [own.guided[1] for own in rounds]))]
+        if least > (target_cov * pooled.pf) ** 2 or not noisiest.refine():
             return pooled
