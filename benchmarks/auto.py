@@ -93,11 +93,12 @@ if __name__ == "__main__":
     parser.add_argument("problems", choices=SETS)
     parser.add_argument("--seeds", type=int, default=20)
     parser.add_argument("--only", choices=["auto", "peers"])
+    parser.add_argument("--names", nargs="+", help="only these problems")
     options = parser.parse_args()
     routes = {"auto": with_auto} | {name: functools.partial(with_peer, peer) for name, peer in PEERS.items()}
     print("| problem | route | median trials | RMS error | ok | covered | twice wrong | most seconds of its own |")
     for name, problem in SETS[options.problems].items():
-        for route, run in routes.items():
+        for route, run in routes.items() if name in (options.names or [name]) else ():
             if options.only == ("peers" if route == "auto" else "auto") or (name in LIMITS and "subset" in route):
                 continue
             runs = [

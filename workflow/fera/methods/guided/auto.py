@@ -107,7 +107,7 @@ class _Search:
             counted = _recent([*counted, latest]) if scouted > -math.inf else [latest]
             vouched = len(counted) > 1
             pooled = settle(counted, self._target) if vouched else pool(counted)
-            self._note(pooled, counted)
+            self._note(pooled, counted, vouched)
             beta, rough = reliability_index(max(pooled.pf, latest.guided[0] / 3)), pooled.cov
             if (hopeless := (hopeless + 1) * (latest.guided[0] < _NEGLIGIBLE and pooled.pf < _NEGLIGIBLE)) > 2:
                 return "the guide found no way to fail"
@@ -238,7 +238,10 @@ class _Search:
         populations = (self._populate(guide, self._regions, 0, number) for number in range(_COMPONENT_POPULATIONS))
         return failure.by_component(np.mean([own.weights @ special.ndtr(-guide.each(own.u)) for own in populations], 0))
 
-    def _note(self, pooled: Pooled, counted: list[Round]) -> None:
+    def _note(self, pooled: Pooled, counted: list[Round], vouched: bool) -> None:
+        """One round cannot check its own variance, so its interval is given twice the width."""
+        if not vouched:
+            pooled = dataclasses.replace(pooled, variance=4 * pooled.variance, guide_variance=4 * pooled.guide_variance)
         pf = max(pooled.pf, 0.0)
         self.best = Result(
             method="auto",

@@ -40,7 +40,7 @@ def scout(book: Logbook, guide: Guide, beta: float, rng: np.random.Generator) ->
     if size <= 3:
         book.ask(reach * spread_directions(rng, (2, 24, 60)[size - 1], size), "auto-scouts")
         return findings
-    wide = rng.standard_normal((max(15, book.spent // 16), size)) * max(beta / 1.28, 1)
+    wide = _all_round(max(15, book.spent // 16), size, rng) * max(beta / 1.28, 1)
     seen = book.ask(np.vstack([wide, -wide]), "auto-scouts", learn=False)
     scores = guide.score(seen.u)
     strays, followed = seen.u[[at for at in np.argsort(-scores) if seen.failed[at] and scores[at] > _SURE]], 0
@@ -59,6 +59,14 @@ def scout(book: Logbook, guide: Guide, beta: float, rng: np.random.Generator) ->
         else:
             findings.unexplained += not settled
     return findings
+
+
+def _all_round(count: int, size: int, rng: np.random.Generator) -> Array:
+    """Standard normal points; or, where whole sets fit, ones at right angles, which leave far fewer gaps."""
+    if size > count:
+        return rng.standard_normal((count, size))
+    frames = np.linalg.qr(rng.standard_normal((math.ceil(count / size), size, size)))[0]
+    return math.sqrt(size) * frames.reshape(-1, size)[:count]
 
 
 def overlooked(seen: Seen, guide: Guide, population: Population, beta: float) -> Array | None:
