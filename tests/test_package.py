@@ -51,7 +51,7 @@ def test_a_new_environment_runs_the_steel_frame(tmp_path, version, source):
     call(tools / "pip", "install", "--no-compile", what, cwd=tmp_path)
     call(tools / "fera", "init", "steel-frame", cwd=tmp_path)
     campaign = tmp_path / "steel-frame" / "campaign.toml"
-    campaign.write_text(re.sub(r"samples = \d+", "samples = 100", campaign.read_text()) + "max_trials = 200\n")
+    campaign.write_text(re.sub(r"samples = \d+", "samples = 100", campaign.read_text()))
     grid, *_ = json.loads(call(tools / "fera", "run", campaign, "--json", "--dashboard", "0", cwd=tmp_path))["analyses"]
     assert grid["responses"]["drift"]["mean"] == pytest.approx(0.23845, abs=1e-5)
     call(tools / "fera", "report", campaign.with_suffix(".zarr"), cwd=tmp_path)
