@@ -152,3 +152,10 @@ def test_designs_put_one_point_in_each_stratum(design, count):
     strata = (special.ndtr(u) * count).astype(int)
     assert (np.sort(strata, axis=0) == np.arange(count)[:, None]).all()
     assert abs(np.corrcoef(u.T) - np.eye(3)).max() < 4 / count**0.5
+
+
+def test_only_a_discrete_input_of_whole_values_takes_whole_numbers():
+    assert fera.FromScipy(stats.poisson(3))._takes_whole_numbers
+    assert not fera.FromScipy(stats.poisson(3, loc=0.5))._takes_whole_numbers
+    assert not fera.FromScipy(stats.rv_discrete(values=([1, 2.5], [0.7, 0.3]))())._takes_whole_numbers
+    assert not fera.Uniform(lower=0, upper=4)._takes_whole_numbers

@@ -67,3 +67,7 @@ def test_members_of_arrays():
             parse_failure(text).holds(responses)
     with pytest.raises(fera.InputError, match="Did you mean 'u'"):
         parse_failure("U > 1").holds(responses)
+
+
+def test_a_condition_lists_the_responses_that_it_reads():
+    assert parse_failure("u[0] > 1 or (2 < M and V > R)").response_names == frozenset({"u", "M", "V", "R"})

@@ -69,6 +69,11 @@ class Distribution(abc.ABC):
         shown = [f"{key}={value!r}" for key, value in description if key != "distribution" and value is not None]
         return f"{type(self).__name__}({', '.join(shown)})"
 
+    @property
+    def _takes_whole_numbers(self) -> bool:
+        """Whether it is discrete and every possible value is a whole number, so that a script may count with it."""
+        return False
+
     @abc.abstractmethod
     def _from_standard(self, u: Array) -> Array:
         """`from_standard`, for an array of floats."""

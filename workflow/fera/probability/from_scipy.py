@@ -48,6 +48,15 @@ class FromScipy(Distribution):
         }
         super().__init__(float(frozen.mean()), float(frozen.std()), size, **parameters)
 
+    @property
+    def _takes_whole_numbers(self) -> bool:
+        if self.continuous:
+            return False
+        # A table may hold any values. The other discrete families step by one, from wherever `loc` puts them.
+        listed = np.asarray(getattr(self._frozen.dist, "xk", [0.0]), dtype=float)
+        values = self._frozen.ppf(0.5) + (listed - listed[0])
+        return bool((values == np.round(values)).all())
+
     def _from_standard(self, u: Array) -> Array:
         tail = special.ndtr(-abs(u))
         low = u < 0

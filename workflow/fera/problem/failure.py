@@ -8,7 +8,7 @@ import numpy as np
 
 from fera.core import checks
 from fera.core.arrays import Array
-from fera.problem.comparisons import Comparison, Junction
+from fera.problem.comparisons import Comparison, Junction, Term
 from fera.problem.failure_parser import parse_condition
 
 
@@ -21,6 +21,12 @@ class Failure:
     """Each distinct comparison once, in the order of the text."""
     tree: Junction | int
     """How the comparisons are joined. An integer is an index into `comparisons`."""
+
+    @property
+    def response_names(self) -> frozenset[str]:
+        """The responses that the condition reads."""
+        sides = [side for comparison in self.comparisons for side in (comparison.term, comparison.limit)]
+        return frozenset(side.name for side in sides if isinstance(side, Term))
 
     def margins(self, responses: Mapping[str, Array]) -> Array:
         """The margins, with a row for each trial and a column for each comparison."""
