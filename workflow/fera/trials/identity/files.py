@@ -1,13 +1,11 @@
 """Which files belong to a model, and whether one has changed."""
 
 import ast
-import functools
 import hashlib
 import os
-import site
-import sysconfig
 import warnings
-from pathlib import Path
+
+from fera.trials.identity.installed import is_within, library_folder
 
 MISSING = "missing"
 """The digest of a file that cannot be read."""
@@ -16,32 +14,26 @@ DIGEST_LENGTH = 32
 """The hexadecimal digits kept of a SHA-256 hash: 128 bits, too many to match by chance. Stores hold such digests."""
 
 _SYSTEM_FOLDERS = (
-    "/proc",
-    "/sys",
-    "/dev",
-    "/etc",
-    "/usr",
-    "/lib",
-    "/run",
-    "/System",
-    "~/.cache",
-    "~/.config",
-    "~/Library",
+    *("/proc", "/sys", "/dev", "/etc", "/usr", "/lib", "/run", "/System"),
+    *map(os.path.expanduser, ("~/.cache", "~/.config", "~/Library")),
 )
+
+
+def is_library(path: str) -> bool:
+    """Whether an absolute path is Python's, fera's or an installed package's. It is quick, and imports nothing."""
+    return library_folder(path) is not None
 
 
 def is_users(path: str, folder: str) -> bool:
     """Whether a file is the user's own rather than Python's, a library's or the system's. `folder` is the model's."""
-    libraries = [library for library in _library_folders() if _is_within(path, library)]
+    libraries = library_folder(path)
     if libraries:
         # Among the libraries, only a model that is itself an installed package has files of its own.
-        is_installed = all(_is_within(folder, library) and folder != library for library in libraries)
-        return is_installed and _is_within(path, folder)
-    if ".dist-info" in path or ".egg-info" in path:
-        return False
-    if _is_within(path, folder):
+        is_installed = folder != libraries and library_folder(folder) == libraries
+        return is_installed and is_within(path, folder)
+    if is_within(path, folder):
         return True
-    return not any(_is_within(path, os.path.expanduser(system_folder)) for system_folder in _SYSTEM_FOLDERS)
+    return not any(is_within(path, system_folder) for system_folder in _SYSTEM_FOLDERS)
 
 
 def digest_file(path: str) -> str:
@@ -83,16 +75,3 @@ def parse(source: bytes, path: str) -> ast.Module:
 
 def _hash(data: bytes) -> str:
     return hashlib.sha256(data).hexdigest()[:DIGEST_LENGTH]
-
-
-def _is_within(path: str, folder: str) -> bool:
-    return (path + os.sep).startswith(folder.rstrip(os.sep) + os.sep)
-
-
-@functools.cache
-def _library_folders() -> frozenset[str]:
-    """Those of Python, of installed packages and of fera itself, with and without their links followed."""
-    folders = [sysconfig.get_path(name) for name in ("stdlib", "platstdlib", "purelib", "platlib")]
-    fera_folder = str(Path(__file__).parents[2])
-    folders += [*site.getsitepackages(), site.getusersitepackages(), fera_folder]
-    return frozenset([*map(os.path.abspath, folders), *map(os.path.realpath, folders)])

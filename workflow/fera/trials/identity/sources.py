@@ -2,11 +2,11 @@
 
 import ast
 import importlib.util
-import os
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from importlib.machinery import ModuleSpec, PathFinder
 
+from fera.core.paths import absolute
 from fera.trials.identity.files import is_users, parse
 from fera.trials.job import Source
 
@@ -16,7 +16,7 @@ def locate(name: str, search: Sequence[str]) -> str | None:
     spec = _find_spec(name, search)
     if spec is None or spec.origin is None or not spec.origin.endswith(".py"):
         return None
-    return os.path.abspath(spec.origin)
+    return absolute(spec.origin)
 
 
 def users_modules(names: Iterable[str], search: Sequence[str], folder: str) -> list[tuple[str, str]]:
