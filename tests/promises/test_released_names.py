@@ -64,7 +64,10 @@ def test_released_arguments_keep_their_places_and_defaults(release, tmp_path):
     released = json.loads(run_python("-c", SIGNATURES, cwd=tmp_path, source=check_out(release, tmp_path)))
     current = json.loads(run_python("-c", SIGNATURES, cwd=tmp_path))
     for name in released.keys() & current.keys():
-        before, now = released[name], current[name]
+        before = released[name]
+        required = {parameter[0] for parameter in before if parameter[2] is None}
+        # An argument that had to be given may gain a default.
+        now = [[key, kind, None if key in required else default] for key, kind, default in current[name]]
         by_position = [parameter for parameter in before if parameter[1].startswith("POSITIONAL")]
         assert now[: len(by_position)] == by_position, name
         assert [parameter for parameter in before if parameter not in now] == [], name

@@ -18,6 +18,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
+from fera.errors import NotConverged
+from fera.trials.engines.analysis_log import LOG
 from fera.trials.identity.files import digest_file, digests_match
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -77,7 +79,7 @@ class _OtherData(Exception):
 
 def _load_or_compute(function: Callable[..., Any], call: _Call) -> Any:
     arguments, keywords = call
-    compute = functools.partial(function, *arguments, **dict(keywords))
+    compute = functools.partial(_computed_whole, function, arguments, dict(keywords))
     # A worker that cannot see the store, or write to it, does the work itself.
     if _sharing is None or not os.access(_sharing.folder.parent.parent, os.W_OK):
         return compute()
@@ -102,6 +104,16 @@ def _load_or_compute(function: Callable[..., Any], call: _Call) -> Any:
         value = compute()
         _save(value, _sharing.data_files(), free_paths[0])
         return value
+
+
+def _computed_whole(function: Callable[..., Any], arguments: tuple[Any, ...], keywords: dict[str, Any]) -> Any:
+    """Every trial will rest on the value, so it must not come from a failed analysis that went unnoticed."""
+    failed_before = len(LOG.failed_steps)
+    value = function(*arguments, **keywords)
+    for step in LOG.failed_steps[failed_before:]:
+        if step.ignored_attempts:
+            raise NotConverged(f"In the cached function {function.__name__}, {step.describe()}")
+    return value
 
 
 def _load(path: Path) -> Any:

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from fera.core.arrays import Array, TrialStatus
+from fera.trials.engines.verdict import GaveUp
 
 Shapes = Mapping[str, tuple[int, ...]]
 """The shape of each input by name, in the order of a point's columns. A scalar's shape is ()."""
@@ -64,6 +65,8 @@ class Job:
     """Whether each trial gets a new process."""
     scratch: bool
     """Whether each process runs in a temporary folder of its own, in place of `cwd`."""
+    gave_up: str | None = None
+    """How a trial is judged whose analysis gave up: see `keeps_responses`."""
     derivatives: bool = False
     """Whether the function is the model's gradient function."""
     condense: bytes | None = None
@@ -105,6 +108,8 @@ class Piece:
     """For finished trials, each response with a leading trial axis."""
     output: str = ""
     """For unfinished trials, the end of what the model printed, and then the cause."""
+    gave_up: GaveUp = GaveUp.no
+    """Whether the analysis gave up. It is set only where the job's `gave_up` has decided the status."""
 
 
 @dataclass(frozen=True)

@@ -85,6 +85,7 @@ def pack(model: Model) -> tuple[Job, dict[str, str]]:
         memory=None if model.memory is None else checks.size_in_bytes("memory", model.memory),
         fresh=model.fresh_process,
         scratch=model.scratch,
+        gave_up=model.gave_up,
     )
     return job, fingerprint | _files_fingerprint(job)
 

@@ -13,9 +13,11 @@ import numpy as np
 from fera.core import checks
 from fera.errors import InputError
 from fera.problem.model import Model
+from fera.trials.engines.watch import watching_engines
 from fera.trials.job import Job
 from fera.trials.packing import pack
 from fera.trials.process.calling import arguments, call
+from fera.trials.process.judging import judged
 from fera.trials.process.loading import load
 from fera.trials.programs.command import Command, run_in
 from fera.trials.response_layout import without_coordinates
@@ -46,9 +48,10 @@ def rerun(model: Model, store: Path, trial: int) -> dict[str, Any]:
     (input_arguments,) = arguments(job, point[None])
     options = json.loads(options_key(stored_options))  # with their keys in the order in which a worker gets them
 
-    with contextlib.chdir(job.cwd):
+    with contextlib.chdir(job.cwd), watching_engines():
         function = _function_with_options(model, job, trial)
-        responses = without_coordinates(call(function, job, input_arguments | options))
+        returned, _ = judged(job.gave_up, call, function, job, input_arguments | options)
+    responses = without_coordinates(returned)
     if job.vectorized:
         responses = {name: values[0] for name, values in responses.items()}
     # Indexing by () turns an array without dimensions into a scalar, and leaves any other as it is.
@@ -58,7 +61,7 @@ def rerun(model: Model, store: Path, trial: int) -> dict[str, Any]:
 def _function_with_options(model: Model, job: Job, trial: int) -> Callable[..., Any]:
     """A live function is called as it is, so that its breakpoints hold."""
     function = model.function
-    if isinstance(function, str):
+    if not callable(function):
         return load(job)
     if isinstance(function, Command):
         function = _in_lasting_folder(function, trial)

@@ -96,8 +96,11 @@ _RELEASED_WITH_ABCMETA = {
 _FORMER_NAMES = {"ResultData.to_dict": "Result.to_dict"}
 """The qualified name that a class, function or method was released under, by the one that it has."""
 
-_IGNORED_ATTRIBUTES = {"Result": ["view"]}
+_IGNORED_ATTRIBUTES = {"Result": ["view"], "Model": ["audit"]}
 """By class, the attributes that were added after its release and that cannot bear on a model's responses."""
+
+_IGNORED_WHILE_NONE = {"Model": ["script", "responses", "lines", "interpreter", "gave_up"]}
+"""By class, the attributes that were added after its release, and with which None gives the released behaviour."""
 
 
 def stable_name(thing: Any) -> str:
@@ -115,7 +118,8 @@ def stable_attributes(cls: type, attributes: dict[str, Any]) -> dict[str, Any]:
     if not is_feras(cls) or cls.__qualname__ not in _IGNORED_ATTRIBUTES:
         return attributes
     ignored = _IGNORED_ATTRIBUTES[cls.__qualname__]
-    return {name: value for name, value in attributes.items() if name not in ignored}
+    unset = [name for name in _IGNORED_WHILE_NONE.get(cls.__qualname__, ()) if attributes.get(name) is None]
+    return {name: value for name, value in attributes.items() if name not in ignored and name not in unset}
 
 
 def stable_type_name(thing: Any) -> str:

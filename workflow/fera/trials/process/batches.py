@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fera.core.arrays import Array, TrialStatus
+from fera.trials.engines.verdict import GaveUp
 from fera.trials.identity.files import MISSING, digest_file
 from fera.trials.job import Batch, Job, Piece
 from fera.trials.process.handle import ModelProcess, ProcessEnded
@@ -108,9 +109,10 @@ class BatchRunner:
         # The process goes on only after a call that finished with finite responses.
         report = self._receive_report(process)
         while not report.last:
-            yield Piece(TrialStatus.ok, np.array([report.duration]), self._with_trial_axis(report.value))
+            responses = self._with_trial_axis(report.value)
+            yield Piece(TrialStatus.ok, np.array([report.duration]), responses, gave_up=GaveUp(report.gave_up))
             report = self._receive_report(process)
-        yield from self._last_call(process, report)
+        yield from self._last_call(process, report, len(points))
 
     def _live_process(self) -> ModelProcess:
         if self._process is not None and not self._process.alive:
@@ -137,17 +139,19 @@ class BatchRunner:
         self._read_back |= report.read_back
         return report
 
-    def _last_call(self, process: ModelProcess, report: CallReport) -> Iterator[Piece]:
+    def _last_call(self, process: ModelProcess, report: CallReport, order_size: int) -> Iterator[Piece]:
         """The trials of the call at which the process stopped, which is the only one that can have gone wrong."""
         status = TrialStatus(report.status)
         cause = "" if status == TrialStatus.ok else report.value
         output = process.output(cause)
         if report.spent:
             self.close()
-        if status != TrialStatus.ok:
-            piece = Piece(status, np.array([report.duration]), output=output)
+        gave_up = GaveUp(report.gave_up)
+        is_unknown_which_gave_up = gave_up and self._job.vectorized and order_size > 1
+        if status != TrialStatus.ok or is_unknown_which_gave_up:
+            piece = Piece(status, np.array([report.duration]), output=output, gave_up=gave_up)
             raise _CallFailed(piece, deserves_retry=False)
-        return split_by_finiteness(self._with_trial_axis(report.value), report.duration, output)
+        return split_by_finiteness(self._with_trial_axis(report.value), report.duration, output, gave_up)
 
     def _with_trial_axis(self, responses: dict[str, Any]) -> dict[str, Array]:
         if self._job.vectorized:

@@ -18,14 +18,17 @@ import traceback
 from collections.abc import Callable
 from dataclasses import dataclass
 from multiprocessing.connection import Connection
-from typing import Any
+from typing import Any, NamedTuple
 
 from fera.core.arrays import TrialStatus
 from fera.errors import NotConverged
 from fera.trials.caching import share_through
+from fera.trials.engines.verdict import GaveUp
+from fera.trials.engines.watch import watch_engines
 from fera.trials.job import BadResponse, Crashed, Job
 from fera.trials.process.calling import arguments, call
 from fera.trials.process.file_watch import FileWatch
+from fera.trials.process.judging import AnalysisGaveUp, judged
 from fera.trials.process.loading import load
 from fera.trials.process.messages import CallReport, Order
 from fera.trials.process.pipes import Sender
@@ -42,7 +45,7 @@ _HIGHEST_OOM_SCORE = "1000"
 _STDOUT = 1
 
 _HIDDEN_FRAMES = (
-    os.path.dirname(__file__),
+    os.path.dirname(os.path.dirname(__file__)),
     "<frozen importlib",
     os.path.join(os.path.dirname(os.__file__), "importlib"),
 )
@@ -83,6 +86,13 @@ class _LoadedModel:
     leaks: _LeakWatch
 
 
+class _Ending(NamedTuple):
+    status: TrialStatus
+    value: Any
+    """What was returned, or else the cause of the failure in the user's own terms."""
+    gave_up: GaveUp = GaveUp.no
+
+
 def main() -> None:
     faulthandler.enable()
     # A scheduler ends a job by signalling all its processes. This one waits to go with its worker, so that the end
@@ -109,8 +119,9 @@ def _serve(inbox: Connection, outbox: Sender) -> None:
     files = FileWatch(job.folder, job.cache)
     if job.cache:
         share_through(job.cache, files.data_files)
+    watch_engines()
 
-    status, function_or_cause = _attempt(load, job)
+    status, function_or_cause, _ = _attempt(job, load, job)
     if status != TrialStatus.ok:
         outbox.send(function_or_cause, urgent=True)
         return
@@ -133,7 +144,7 @@ def _carry_out(order: Order, model: _LoadedModel, outbox: Sender) -> None:
         model.files.begin_trial()
         _wipe_output()
         start = time.perf_counter()
-        status, value = _attempt(call, model.function, job, inputs | options)
+        status, value, gave_up = _attempt(job, call, model.function, job, inputs | options)
         duration = time.perf_counter() - start
 
         spent = job.fresh or status == TrialStatus.crashed or model.leaks.has_grown_too_much()
@@ -143,7 +154,8 @@ def _carry_out(order: Order, model: _LoadedModel, outbox: Sender) -> None:
         last = spent or not went_well or number == len(calls) or time.monotonic() > deadline
 
         new_data_files = model.files.take_new_data_files()
-        report = CallReport(int(status), duration, value, new_data_files, model.files.read_back, last, spent)
+        read_back = model.files.read_back
+        report = CallReport(int(status), duration, value, int(gave_up), new_data_files, read_back, last, spent)
         outbox.send(tuple(report), urgent=last)
         if last:
             return
@@ -156,20 +168,22 @@ def _wipe_output() -> None:
         os.ftruncate(_STDOUT, 0)
 
 
-def _attempt(action: Callable[..., Any], *action_arguments: Any) -> tuple[TrialStatus, Any]:
-    """How `action` ended, with what it returned, or else with the cause of its failure in the user's own terms."""
+def _attempt(job: Job, action: Callable[..., Any], *action_arguments: Any) -> _Ending:
     try:
-        return TrialStatus.ok, action(*action_arguments)
+        value, gave_up = judged(job.gave_up, action, *action_arguments)
+        return _Ending(TrialStatus.ok, value, gave_up)
+    except AnalysisGaveUp as error:
+        return _Ending(TrialStatus.not_converged, str(error), error.how)
     except NotConverged as error:
-        return TrialStatus.not_converged, f"NotConverged: {error}"
+        return _Ending(TrialStatus.not_converged, f"NotConverged: {error}")
     except BadResponse as error:
-        return TrialStatus.error, str(error)
+        return _Ending(TrialStatus.error, str(error))
     except Crashed as error:
-        return TrialStatus.crashed, str(error)
+        return _Ending(TrialStatus.crashed, str(error))
     except MemoryError as error:
-        return TrialStatus.crashed, _users_traceback(error)
+        return _Ending(TrialStatus.crashed, _users_traceback(error))
     except BaseException as error:
-        return TrialStatus.error, _users_traceback(error)
+        return _Ending(TrialStatus.error, _users_traceback(error))
     finally:
         _flush_c_streams(None)  # What a solver in C has printed must be in the file before the worker reads it.
 

@@ -13,8 +13,8 @@ import time
 from importlib.util import source_from_cache
 from typing import Any
 
+from fera.trials.engines import file_events
 from fera.trials.identity.files import is_users
-from fera.trials.process.opensees_hook import OpenSeesHook
 
 _MAX_REMEMBERED_OUTPUTS = 10_000
 """Past this number the written files are forgotten, so that a model which writes new ones in each trial is no leak."""
@@ -36,9 +36,10 @@ class FileWatch:
         """The same for those that it has heard of."""
         self._outputs: set[str] = set()
         """The paths that this process has written to, in any trial."""
+        self._mirror: str | None = None
+        self._is_paused = False
         self.begin_trial()
         sys.addaudithook(self._audit)
-        sys.meta_path.insert(0, OpenSeesHook(on_read=self._note_read, on_overwrite=self._note_overwrite))
 
     def begin_trial(self) -> None:
         self.read_back: set[str] = set()
@@ -69,8 +70,20 @@ class FileWatch:
 
     def _audit(self, event: str, arguments: tuple[Any, ...]) -> None:
         """Python calls this for every audit event. Its manual lists their arguments in the "Audit events table"."""
-        if event == "open":
+        if self._is_paused:
+            self._is_paused = event != file_events.RESUME
+        elif event == file_events.PAUSE:
+            self._is_paused = True
+        elif event == file_events.MIRROR:
+            self._mirror = arguments[0]
+        elif event == "open":
             self._note_open(file=arguments[0], flags=arguments[2])
+        elif event == file_events.READ:
+            self._note_read(arguments[0])
+        elif event == file_events.OVERWRITE:
+            self._note_overwrite(arguments[0])
+        elif event == file_events.APPEND:
+            self._note_write(arguments[0])
         elif event == "os.rename":
             destination = os.fsdecode(arguments[1])
             self._note_write(destination)
@@ -108,7 +121,12 @@ class FileWatch:
         if path in self._overwritten:
             self.read_back.add(path)
             return
-        if path in self._reported or path in self._outputs or not is_users(path, self._folder):
+        if path in self._reported or path in self._outputs:
+            return
+        if self._mirror and path.startswith(self._mirror + os.sep):
+            self._unreported[path] = path.removeprefix(self._mirror)
+            return
+        if not is_users(path, self._folder):
             return
 
         if self._is_from_a_program_of_this_trial(path):

@@ -32,6 +32,8 @@ class CallReport(NamedTuple):
     """In seconds."""
     value: Any
     """The responses by name if the call finished, and otherwise the text that says why it did not."""
+    gave_up: int
+    """The code of a `GaveUp`."""
     new_data_files: list[str]
     """The data files that the model has read, and that no earlier report has named."""
     read_back: set[str]

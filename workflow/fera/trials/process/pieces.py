@@ -6,10 +6,11 @@ import numpy as np
 
 from fera.core.arrays import Array, TrialStatus
 from fera.core.names import ALONG
+from fera.trials.engines.verdict import GaveUp
 from fera.trials.job import Piece
 
 
-def split_by_finiteness(responses: dict[str, Array], duration: float, output: str) -> Iterator[Piece]:
+def split_by_finiteness(responses: dict[str, Array], duration: float, output: str, gave_up: GaveUp) -> Iterator[Piece]:
     """One call's trials, in runs of those whose responses are all finite and of those that have not converged.
 
     Each response has a leading trial axis. The trials share the call's duration equally.
@@ -26,7 +27,8 @@ def split_by_finiteness(responses: dict[str, Array], duration: float, output: st
         first = run[0]
         durations = np.full(len(run), duration / trial_count)
         if all_finite[first]:
-            yield Piece(TrialStatus.ok, durations, {name: values[run] for name, values in responses.items()})
+            of_run = {name: values[run] for name, values in responses.items()}
+            yield Piece(TrialStatus.ok, durations, of_run, gave_up=gave_up)
         else:
             name = names[finite[:, first].argmin()]
             cause = f"The response {name!r} is NaN or infinite."
@@ -39,7 +41,7 @@ def merge(pieces: list[Piece]) -> list[Piece]:
     previous_layout = None
     for piece in pieces:
         layout = _layout(piece)
-        if layout and layout == previous_layout:
+        if layout and layout == previous_layout and piece.gave_up == runs[-1][0].gave_up:
             runs[-1].append(piece)
         else:
             runs.append([piece])
@@ -70,4 +72,4 @@ def _join(run: list[Piece]) -> Piece:
     responses = {}
     for name in first.responses:
         responses[name] = np.concatenate([piece.responses[name] for piece in run])
-    return Piece(first.status, durations, responses, first.output)
+    return Piece(first.status, durations, responses, first.output, first.gave_up)

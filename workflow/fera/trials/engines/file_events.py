@@ -1,0 +1,71 @@
+"""The files that OpenSees opens, announced as audit events so that they are heard like those that Python opens.
+
+Each event has one argument, the file's name as the model gave it, and comes before the file is opened.
+"""
+
+import contextlib
+import itertools
+import os
+import sys
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+READ = "fera.read"
+OVERWRITE = "fera.overwrite"
+APPEND = "fera.append"
+
+MIRROR = "fera.mirror"
+"""From now on a script runs below this folder, in which its files have their usual absolute paths."""
+PAUSE = "fera.pause"
+RESUME = "fera.resume"
+"""The files between these two events, which have no argument, are opened by fera and not by the model."""
+
+READING_COMMANDS = ("timeSeries", "pattern", "groundMotion")
+"""These name their files after many different flags, so any argument that names a file is taken to be read."""
+
+WRITING_COMMANDS = ("recorder", "logFile", "database", "printModel", "printA", "printB", "printX", "modalProperties")
+
+_OVERWRITE_FLAGS = ("-file", "-fileCSV", "-xml", "-binary", "-csv", "-txt")
+_APPEND_FLAGS = ("-fileAdd",)
+_RECORDERS_NAMING_THEIR_FILE_FIRST = ("PVD", "BgPVD", "vtk", "VTK", "gmsh", "mpco")
+
+
+@contextlib.contextmanager
+def unobserved() -> Iterator[None]:
+    sys.audit(PAUSE)
+    try:
+        yield
+    finally:
+        sys.audit(RESUME)
+
+
+def announce_reads(arguments: Sequence[Any]) -> None:
+    """For one of the `READING_COMMANDS`."""
+    for argument in arguments:
+        if isinstance(argument, str) and not argument.startswith("-") and os.path.isfile(argument):
+            sys.audit(READ, argument)
+
+
+def announce_writes(command: str, arguments: Sequence[Any]) -> list[str]:
+    """For one of the `WRITING_COMMANDS`. Returns the names of the files."""
+    events = _write_events(command, [argument for argument in arguments if isinstance(argument, str)])
+    for event, name in events:
+        sys.audit(event, name)
+    return [name for _, name in events]
+
+
+def _write_events(command: str, words: list[str]) -> list[tuple[str, str]]:
+    if not words:
+        return []
+    if command == "logFile":
+        return [(APPEND if "-append" in words else OVERWRITE, words[0])]
+    if command == "database" or words[0] in _RECORDERS_NAMING_THEIR_FILE_FIRST:
+        return [(APPEND, name) for name in words[1:2]]
+
+    events = []
+    for flag, name in itertools.pairwise(words):
+        if flag in _APPEND_FLAGS or (command == "printModel" and flag == "-file"):
+            events.append((APPEND, name))
+        elif flag in _OVERWRITE_FLAGS:
+            events.append((OVERWRITE, name))
+    return events
