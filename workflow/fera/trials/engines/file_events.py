@@ -1,6 +1,6 @@
 """The files that OpenSees opens, announced as audit events so that they are heard like those that Python opens.
 
-Each event has one argument, the file's name as the model gave it, and comes before the file is opened.
+An event's first argument is the file's name as the model gave it. It comes before the file is opened.
 """
 
 import contextlib
@@ -13,6 +13,11 @@ from typing import Any
 READ = "fera.read"
 OVERWRITE = "fera.overwrite"
 APPEND = "fera.append"
+
+LOOK_FOR = "fera.look_for"
+"""The model asks whether there is such a file. If there is none, its later appearance is a change."""
+LIST = "fera.list"
+"""The model lists a folder. This has a second argument: a pattern such as "*.txt" for the names that it wants."""
 
 MIRROR = "fera.mirror"
 """From now on a script runs below this folder, in which its files have their usual absolute paths."""
