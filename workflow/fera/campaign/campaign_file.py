@@ -73,12 +73,16 @@ def read_campaign(path: Path, seed: int | None = None, *, needs_analysis: bool =
 
 
 def _read_model(campaign: Mapping[str, Any], inputs: Inputs, folder: Path) -> Model:
-    table = required_table(campaign, "model", 'function = "frame.py:pushover"')
+    table = required_table(campaign, "model", 'script = "frame.py"')
     with blaming("[model]"):
         refuse_top_level_keys(table)
         checks.known_keys(table, [*_MODEL_KEYS, *_COMMAND_KEYS])
         settings = {key: value for key, value in table.items() if key in _MODEL_KEYS}
-        settings["function"] = _function_or_command(table)
+        if "script" in table:
+            _refuse_command_keys(table)
+        else:
+            settings.pop("responses", None)  # They are the command's, or else are refused with it.
+            settings["function"] = _function_or_command(table)
         model = checks.build(functools.partial(Model, inputs=inputs, folder=folder), settings)
         # Packing finds what can be seen to be wrong with a function without running it.
         pack(model)
@@ -87,13 +91,26 @@ def _read_model(campaign: Mapping[str, Any], inputs: Inputs, folder: Path) -> Mo
     return model
 
 
+def _refuse_command_keys(table: Mapping[str, Any]) -> None:
+    for key in table:
+        if key not in _MODEL_KEYS:
+            raise InputError(
+                f"{key} is for a model that is a command, so it cannot go with script. To name the program that runs "
+                "a Tcl script, use interpreter."
+            )
+
+
 def _function_or_command(table: Mapping[str, Any]) -> str | Command:
     command_settings = {key: value for key, value in table.items() if key in _COMMAND_KEYS}
+    if "function" not in table and "command" not in table and command_settings.keys() <= {"responses"}:
+        raise InputError('it needs one of script = "frame.py", function = "frame.py:pushover" and command = "...".')
     if not command_settings:
         checks.text("function", table.get("function"))
         return table["function"]
     if "function" in table:
-        raise InputError(f"{min(command_settings)} is for a model that is a program, so it cannot go with function.")
+        raise InputError(
+            f"{min(command_settings)} is for a model that is a script or a program, so it cannot go with function."
+        )
     return checks.build(Command, command_settings)
 
 

@@ -29,7 +29,9 @@ def provenance(model: Model, options: Mapping[str, Any], seed: int, fingerprint:
 
 
 def model_title(model: Model) -> str:
-    """Its function's name, or its command."""
+    """Its function's name, its script or its command."""
+    if model.script is not None:
+        return str(model.script)
     function = model.function
     if isinstance(function, Command):
         return shlex.join(function.command)

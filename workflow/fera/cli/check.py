@@ -1,24 +1,32 @@
 """`fera check`."""
 
+import dataclasses
 import math
+import pickle
 import shutil
 import tempfile
+from collections.abc import Mapping
 from pathlib import Path
 
 from fera.campaign.campaign_file import NO_ANALYSIS, Analysis, CampaignFile, read_campaign
 from fera.cli.output import say
 from fera.core import checks, words
-from fera.core.arrays import TrialStatus
+from fera.core.arrays import Array, TrialStatus
 from fera.core.checks import blaming
 from fera.core.names import ALONG
 from fera.errors import FeraError, ModelError
 from fera.probability.inputs import Inputs, centre
 from fera.problem import sanity_checks
+from fera.problem.model import Model
+from fera.problem.written_constants import in_written_value
 from fera.reporting.terminal import grid, show
 from fera.trials.clusters.start import Site
 from fera.trials.job import Batch, Piece
 from fera.trials.packing import pack
 from fera.trials.probe import probe_cluster, probe_here
+from fera.trials.scripts.reading import script_of
+from fera.trials.scripts.script import Script
+from fera.trials.scripts.written_values import WrittenValues
 
 _OVERHEAD_SECONDS = 5e-5
 """What a trial costs beyond the model's own time."""
@@ -28,7 +36,10 @@ def check_campaign(path: Path, cluster: Path | None) -> None:
     file = read_campaign(path, needs_analysis=False)
     site = Site.of(cluster=cluster)
     say(f"{file.path} is valid: {words.counted(file.model.inputs.dimension, 'random variable')}.\n")
-    _show_inputs(file.model.inputs)
+    if file.model.script is None:
+        _show_inputs(file.model.inputs, {})
+    else:
+        _show_inputs_beside_constants(file.model)
 
     batch = _one_trial(file, site)
     trial = batch.pieces[0]
@@ -43,13 +54,39 @@ def check_campaign(path: Path, cluster: Path | None) -> None:
         say(f"\nBut {NO_ANALYSIS}")
 
 
-def _show_inputs(inputs: Inputs) -> None:
+def _show_inputs(inputs: Inputs, further_columns: Mapping[str, Mapping[str, str]]) -> None:
+    """`further_columns` have a cell for each input, under their headings."""
     rows = []
     for name, distribution in inputs.items():
         moments = [words.figure(distribution.mean), words.figure(distribution.std)]
-        rows.append([name, distribution.name, *moments, str(distribution.size or 1)])
-    show(grid(["input", "distribution", "mean", "std", "size"], rows))
+        further_cells = [cells[name] for cells in further_columns.values()]
+        rows.append([name, distribution.name, *moments, str(distribution.size or 1), *further_cells])
+    show(grid(["input", "distribution", "mean", "std", "size", *further_columns], rows))
     say("")
+
+
+def _show_inputs_beside_constants(model: Model) -> None:
+    script = script_of(model)
+    written = _written_values(model, script)
+    replaced = {name: script.replaced_by([name]) for name in model.inputs}
+    values = {name: words.figure(written[name]) if name in written else "not known" for name in model.inputs}
+    places = {name: ", ".join(line.place(script.folder) for line in lines) for name, lines in replaced.items()}
+    _show_inputs(model.inputs, {"script's value": values, "replaces": places})
+
+    warnings = []
+    for name, value in written.items():
+        warnings += in_written_value(name, model.inputs[name], value, replaced[name][0].quoted(script.folder))
+    if warnings:
+        say("\n".join(warnings) + "\n")
+
+
+def _written_values(model: Model, script: Script) -> dict[str, Array]:
+    """Units may come from anywhere, so the script is run as it is written, until it has assigned them all."""
+    function = WrittenValues(script, list(model.inputs))
+    job, _ = pack(model)
+    job = dataclasses.replace(job, function=pickle.dumps(function), gave_up="finished")
+    batch = probe_here(job, centre(model.inputs)[None])
+    return function.read(batch.pieces[0])
 
 
 def _one_trial(file: CampaignFile, site: Site) -> Batch:

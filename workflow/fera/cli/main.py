@@ -10,10 +10,10 @@ import typer
 
 from fera.cli.output import complain, print_json, warn
 from fera.core.version import VERSION
-from fera.errors import FeraError, PluginWarning
+from fera.errors import FeraError, InputError, PluginWarning
 
 app = typer.Typer(
-    help="Finite-element reliability analysis. Start with: fera init steel-frame",
+    help="Finite-element reliability analysis. Start with: fera init --from frame.py, or fera init steel-frame",
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
@@ -149,13 +149,28 @@ def examples(as_json: Json = False) -> None:
 
 @app.command()
 def init(
-    example: Annotated[str, typer.Argument(metavar="EXAMPLE")],
-    folder: Annotated[Path | None, typer.Argument(metavar="[DIR]", help="[default: the example's name]")] = None,
+    example: Annotated[str | None, typer.Argument(metavar="[EXAMPLE]", help="Left out with --from.")] = None,
+    folder: Annotated[
+        Path | None, typer.Argument(metavar="[DIR]", help="[default: the example's name, or the script's folder]")
+    ] = None,
+    script: Annotated[
+        Path | None, typer.Option("--from", metavar="SCRIPT", help="Your own Python or Tcl script.", readable=False)
+    ] = None,
 ) -> None:
-    """Copy an example's model and campaign file into a folder."""
-    from fera.cli.examples import copy_example
+    """Write a campaign file for your own script, or copy an example's model and campaign file into a folder."""
+    if script is not None and folder is None:
+        from fera.cli.init_from_script import init_from_script
 
-    copy_example(example, folder)
+        first_argument = None if example is None else Path(example)  # With no example, it is the folder.
+        init_from_script(script, first_argument)
+    elif script is None and example is not None:
+        from fera.cli.examples import copy_example
+
+        copy_example(example, folder)
+    else:
+        raise InputError(
+            "give either an example, as `fera examples` lists them, or --from SCRIPT, and then any folder."
+        )
 
 
 @app.command()

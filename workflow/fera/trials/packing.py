@@ -13,10 +13,10 @@ from typing import Any
 
 import cloudpickle
 
-from fera.core import checks
+from fera.core import checks, paths
 from fera.errors import InputError
 from fera.probability.inputs import shapes
-from fera.problem.model import Model
+from fera.problem.model import SCRIPT_SETTINGS, Model
 from fera.trials.identity.files import digest_file, digest_source, is_users
 from fera.trials.identity.fingerprint import file_part
 from fera.trials.identity.sources import gather, locate, users_modules
@@ -24,6 +24,9 @@ from fera.trials.identity.values import Digester, definition, importable, refere
 from fera.trials.job import Job, Source
 from fera.trials.process.derivatives import WANTED
 from fera.trials.programs.command import Command, settings
+from fera.trials.scripts import reading
+from fera.trials.scripts.languages import language_of
+from fera.trials.scripts.runner import ScriptRunner
 from fera.trials.signatures import check_live_function, check_written_function
 
 _TAKEN_MODULE_NAMES = sys.stdlib_module_names | {"fera", "numpy", "psutil", "openseespy", "__main__", "__init__"}
@@ -47,6 +50,8 @@ class _Address:
 def pack(model: Model) -> tuple[Job, dict[str, str]]:
     """The model as it is now, and its fingerprint. Raises `InputError` for what is plainly wrong without running it."""
     importlib.invalidate_caches()
+    if model.script is not None:
+        return _pack_script(model)
     digest = Digester()
     address = _address_of(model)
     function: tuple[str, str] | bytes
@@ -61,21 +66,57 @@ def pack(model: Model) -> tuple[Job, dict[str, str]]:
     if callable(model.function):
         check_live_function(model.function, model)
 
-    options = _pickled("the options", dict(model.options))
-    for name, value in model.options.items():
-        fingerprint[f"option {name}"] = digest(value)
-    fingerprint["set of inputs (their names and sizes)"] = digest(sorted(shapes(model.inputs).items()))
+    job = _job(model, function, folder)
+    fingerprint |= _arguments_fingerprint(model, digest)
 
     search = _search_path(model, address)
     sources = _read_sources(address, digest.modules, search, folder)
     if address and isinstance(model.function, str):
         check_written_function(sources[address.module], address.name, model)
 
-    job = Job(
+    job = dataclasses.replace(job, sources=sources, search=search)
+    return job, fingerprint | _files_fingerprint(job)
+
+
+def pack_gradient(model: Model) -> tuple[Job, dict[str, str]]:
+    """The model's gradient function, which takes one point at a time and one more input."""
+    assert model.gradient
+    with checks.blaming("gradient"):
+        no_script: dict[str, Any] = dict.fromkeys(SCRIPT_SETTINGS)
+        job, fingerprint = pack(dataclasses.replace(model, function=model.gradient, vectorized=False, **no_script))
+    input_shapes = {**job.shapes, WANTED: (len(job.shapes),)}
+    return dataclasses.replace(job, shapes=input_shapes, derivatives=True), fingerprint
+
+
+def _pack_script(model: Model) -> tuple[Job, dict[str, str]]:
+    script = reading.script_of(model)
+    language = language_of(script.path)
+    job = dataclasses.replace(
+        _job(model, _pickled("the script", ScriptRunner(script)), script.folder),
+        fresh=model.fresh_process or language.needs_fresh_process(script),
+        scratch=True,
+        gave_up=model.gave_up or "not-converged",
+    )
+    digest = Digester()
+    fingerprint = {part: digest(value) for part, value in reading.settings(script).items()}
+    fingerprint |= _arguments_fingerprint(model, digest)
+    fingerprint |= {file_part(job, path, "code"): language.digest(text) for path, text in script.sources.items()}
+    return job, fingerprint | _files_fingerprint(job)
+
+
+def _arguments_fingerprint(model: Model, digest: Digester) -> dict[str, str]:
+    fingerprint = {f"option {name}": digest(value) for name, value in model.options.items()}
+    fingerprint["set of inputs (their names and sizes)"] = digest(sorted(shapes(model.inputs).items()))
+    return fingerprint
+
+
+def _job(model: Model, function: tuple[str, str] | bytes, folder: str) -> Job:
+    """With none of the user's modules yet."""
+    return Job(
         function=function,
-        options=options,
-        sources=sources,
-        search=search,
+        options=_pickled("the options", dict(model.options)),
+        sources={},
+        search=(),
         folder=folder,
         cwd=str(model.folder),
         files=tuple(map(str, model.files)),
@@ -87,16 +128,6 @@ def pack(model: Model) -> tuple[Job, dict[str, str]]:
         scratch=model.scratch,
         gave_up=model.gave_up,
     )
-    return job, fingerprint | _files_fingerprint(job)
-
-
-def pack_gradient(model: Model) -> tuple[Job, dict[str, str]]:
-    """The model's gradient function, which takes one point at a time and one more input."""
-    assert model.gradient
-    with checks.blaming("gradient"):
-        job, fingerprint = pack(dataclasses.replace(model, function=model.gradient, vectorized=False))
-    input_shapes = {**job.shapes, WANTED: (len(job.shapes),)}
-    return dataclasses.replace(job, shapes=input_shapes, derivatives=True), fingerprint
 
 
 def _address_of(model: Model) -> _Address | None:
@@ -125,7 +156,7 @@ def _address_of_live_function(function: Any) -> _Address | None:
 
 
 def _address_in_file(file: str, name: str, folder: str) -> _Address:
-    path = os.path.abspath(os.path.join(folder, os.path.expanduser(file.replace("\\", "/"))))
+    path = paths.absolute(os.path.expanduser(file.replace("\\", "/")), folder)
     if not os.path.isfile(path):
         python_files = sorted(entry for entry in os.listdir(folder) if entry.endswith(".py"))
         raise InputError(f"function: there is no file {path}. {checks.suggest(file, python_files)}")

@@ -21,6 +21,8 @@ from fera.trials.process.judging import judged
 from fera.trials.process.loading import load
 from fera.trials.programs.command import Command, run_in
 from fera.trials.response_layout import without_coordinates
+from fera.trials.scripts.reading import script_of
+from fera.trials.scripts.runner import ScriptRunner
 from fera.trials.store.options import options_key
 from fera.trials.store.snapshot import read_snapshot
 
@@ -61,14 +63,20 @@ def rerun(model: Model, store: Path, trial: int) -> dict[str, Any]:
 def _function_with_options(model: Model, job: Job, trial: int) -> Callable[..., Any]:
     """A live function is called as it is, so that its breakpoints hold."""
     function = model.function
-    if not callable(function):
+    if model.script is not None:
+        function = ScriptRunner(script_of(model), _lasting_folder(trial))
+    elif not callable(function):
         return load(job)
-    if isinstance(function, Command):
-        function = _in_lasting_folder(function, trial)
+    elif isinstance(function, Command):
+        function = functools.partial(_run_command, function, Path(_lasting_folder(trial)))
     return functools.partial(function, **model.options)
 
 
-def _in_lasting_folder(command: Command, trial: int) -> Callable[..., Any]:
-    folder = Path(tempfile.mkdtemp(prefix=f"fera-trial-{trial}-"))
+def _run_command(command: Command, folder: Path, /, **values: Any) -> dict[str, Any]:
+    return run_in(command, folder, values)
+
+
+def _lasting_folder(trial: int) -> str:
+    folder = tempfile.mkdtemp(prefix=f"fera-trial-{trial}-")
     print(f"The trial's folder is {folder}, and is left for you to look at.", flush=True)
-    return lambda **values: run_in(command, folder, values)
+    return folder

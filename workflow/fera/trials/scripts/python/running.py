@@ -1,0 +1,134 @@
+"""One run of a Python script, and the values of its expressions when it has ended."""
+
+import builtins
+import contextlib
+import functools
+import io
+import os
+import sys
+import traceback
+from collections.abc import Callable, Iterator
+from types import CodeType, ModuleType
+from typing import Any, TextIO
+
+from fera.core import checks
+from fera.errors import NotConverged
+from fera.trials.engines import watch
+from fera.trials.job import BadResponse
+from fera.trials.scripts.language import ScriptEnd
+from fera.trials.scripts.python.local_imports import LocalImports
+from fera.trials.scripts.python.process_state import as_new_interpreter, collecting_exit_handlers
+from fera.trials.scripts.python.rewriting import HOOK
+from fera.trials.scripts.python.write_guard import GUARD
+from fera.trials.scripts.script import Script
+from fera.trials.scripts.trial_folder import TrialFolder
+
+
+def run_script(script: Script, folder: TrialFolder, hook: Callable[[str, Any], Any]) -> ScriptEnd:
+    """`hook` is what the rewritten lines call."""
+    imports = _imports_for(folder)
+    is_output_read = any(output.file is None for output in script.outputs.values())
+    with (
+        as_new_interpreter(script.path, folder) as main,
+        GUARD.guarding(folder),
+        imports.for_one_trial(),
+        _copying_output(is_output_read) as printed,
+    ):
+        setattr(builtins, HOOK, hook)
+        try:
+            _run_to_its_end(imports, main)
+            watch.close_recorders()
+            _flush_open_files(_users_namespaces(imports, main))
+            expressions = {name: _evaluate(name, text, vars(main)) for name, text in script.expressions.items()}
+            last_folder = os.getcwd()
+        except BaseException:
+            _flush_open_files(_users_namespaces(imports, main))
+            raise
+        # As when Python ends, this closes the files that objects still hold, and frees the memory at once.
+        _clear_namespaces(imports, main)
+    return ScriptEnd(expressions, printed.getvalue() if is_output_read else None, last_folder)
+
+
+@functools.lru_cache(maxsize=1)
+def _imports_for(folder: TrialFolder) -> LocalImports:
+    return LocalImports(folder)
+
+
+def _run_to_its_end(imports: LocalImports, main: ModuleType) -> None:
+    with collecting_exit_handlers(lambda name: name == "__main__" or name in imports.names) as handlers:
+        try:
+            exec(imports.code_of(str(main.__file__)), vars(main))
+        except SystemExit as ending:
+            if ending.code not in (None, 0):
+                raise
+    for handler in reversed(handlers):
+        handler()
+
+
+def _users_namespaces(imports: LocalImports, main: ModuleType) -> list[dict[str, Any]]:
+    return [vars(main), *(vars(sys.modules[name]) for name in imports.names if name in sys.modules)]
+
+
+def _flush_open_files(namespaces: list[dict[str, Any]]) -> None:
+    """A script may leave it to Python's end to write out its results."""
+    values = [value for namespace in namespaces for value in namespace.values()]
+    for value in (*values, sys.stdout, sys.stderr):
+        if isinstance(value, io.TextIOWrapper | io.BufferedWriter | io.BufferedRandom):
+            with contextlib.suppress(ValueError):  # It is closed.
+                value.flush()
+
+
+def _clear_namespaces(imports: LocalImports, main: ModuleType) -> None:
+    for namespace in _users_namespaces(imports, main):
+        for name in [name for name in namespace if not name.startswith("__")]:
+            del namespace[name]
+
+
+def _evaluate(name: str, text: str, namespace: dict[str, Any]) -> Any:
+    try:
+        return eval(_compiled(text), namespace)
+    except NotConverged:
+        raise
+    except Exception as error:
+        cause = "".join(traceback.format_exception_only(error)).strip()
+        advice = _advice(error, text, namespace)
+        raise BadResponse(f"The response {name} = {text!r} cannot be evaluated: {cause}. {advice}".strip()) from None
+
+
+@functools.cache
+def _compiled(text: str) -> CodeType:
+    return compile(text, "<response>", "eval", dont_inherit=True)
+
+
+def _advice(error: Exception, text: str, namespace: dict[str, Any]) -> str:
+    if os.path.isfile(text):
+        return f'To read a file, write {{ file = "{text}" }}.'
+    if isinstance(error, NameError):
+        names = [name for name, value in namespace.items() if not name.startswith("_") and not callable(value)]
+        suggestion = checks.suggest(error.name or text, names)
+        return f"An expression sees the names that the script has at its top level when it ends. {suggestion}"
+    if type(error).__name__ == "OpenSeesError":
+        return "If the script ends with wipe(), OpenSees no longer has the model: use a variable or a recorder's file."
+    return ""
+
+
+class _Copying:
+    """A stream that keeps a copy of what is written to it."""
+
+    def __init__(self, stream: TextIO, copy: io.StringIO) -> None:
+        self._stream = stream
+        self._copy = copy
+
+    def write(self, text: str) -> int:
+        self._copy.write(text)
+        return self._stream.write(text)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+
+@contextlib.contextmanager
+def _copying_output(is_wanted: bool) -> Iterator[io.StringIO]:
+    copy = io.StringIO()
+    with contextlib.redirect_stdout(_Copying(sys.stdout, copy)) if is_wanted else contextlib.nullcontext():  # type: ignore[type-var]
+        yield copy
