@@ -139,6 +139,12 @@ class AnalysisLog:
         """Those that the model has not recovered from, oldest first."""
 
     def note_failure(self, domain: Domain, code: int, position: Position, site: CallSite) -> FailedStep:
+        # A call for many steps may have got beyond an earlier failure before it met this one.
+        self.failed_steps = [
+            step
+            for step in self.failed_steps
+            if step.position == position or not _has_recovered(step, domain, position)
+        ]
         step = self._same_step(domain, position)
         if step is None:
             loading = list(domain.loading)
