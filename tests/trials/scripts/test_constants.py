@@ -106,6 +106,7 @@ def test_lines_settles_it(choice, y, tmp_path):
         ("X = 1\ny = X", {}, "(?s)Letter case.*frame.py:1: X = 1"),
         ("xx = 1\ny = xx", {}, "(?s)no constant 'x'.*Did you mean 'xx'.*frame.py:1: xx = 1"),
         ("for x in (1, 2):\n    y = x", {}, "(?s)no value of its own.*frame.py:1: for x"),
+        ("x = 1\ndef f():\n    x = 1\ny = x", {}, "(?s)2 places.*frame.py:3"),
         ("x = [1, 2]\ny = x", {}, "size = 2"),
         ("x = 1\ny = x", {"options": {"n": 3}}, "no constant 'n'"),
         ("x = 1\ny = x", {"lines": {"x": 2}}, "(?s)2 does not assign it.*frame.py:1"),

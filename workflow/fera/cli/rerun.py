@@ -4,15 +4,21 @@ import sys
 import traceback
 from pathlib import Path
 
+import numpy as np
+
 from fera.campaign.campaign_file import read_campaign
 from fera.cli.output import EXIT_FAILURE
-from fera.errors import FeraError
+from fera.core.arrays import TrialStatus
+from fera.errors import FeraError, NotConverged
+from fera.trials.engines.verdict import gave_up_in_this_trial
+from fera.trials.job import BadResponse, Crashed
+from fera.trials.process.judging import AnalysisGaveUp
 from fera.trials.rerun import rerun, stored_inputs
 
 
 def rerun_trial(path: Path, store: Path | None, trial: int) -> int:
     """Returns the exit code."""
-    file = read_campaign(path)
+    file = read_campaign(path, needs_analysis=False)
     store = (store or file.default_store).absolute()
     inputs, options = stored_inputs(store, trial)
     arguments = {name: values.tolist() for name, values in inputs.items()} | options
@@ -22,9 +28,32 @@ def rerun_trial(path: Path, store: Path | None, trial: int) -> int:
         responses = rerun(file.model, store, trial)
     except FeraError:
         raise
-    except Exception:
-        traceback.print_exc(file=sys.stderr)
-        return EXIT_FAILURE
+    except (Exception, SystemExit) as error:
+        return _show_failure(error)
+
     for name, values in responses.items():
         print(f"-> {name} = {values.tolist()}")
+    if not all(np.isfinite(values).all() for values in responses.values()):
+        return _show_status(TrialStatus.not_converged, "A response is NaN or infinite.")
+    if gave_up_in_this_trial() and file.model.gave_up is None:
+        print("The analysis gave up, and the function returned these numbers all the same. See the key gave_up.")
     return 0
+
+
+def _show_failure(error: BaseException) -> int:
+    """The model's own exceptions come with their tracebacks, and fera's verdicts without."""
+    if isinstance(error, BadResponse):
+        return _show_status(TrialStatus.error, str(error))
+    if isinstance(error, Crashed):
+        return _show_status(TrialStatus.crashed, str(error))
+    if isinstance(error, AnalysisGaveUp):
+        return _show_status(TrialStatus.not_converged, str(error))
+    traceback.print_exception(error, file=sys.stderr)
+    if isinstance(error, NotConverged):
+        return _show_status(TrialStatus.not_converged)
+    return _show_status(TrialStatus.crashed if isinstance(error, MemoryError) else TrialStatus.error)
+
+
+def _show_status(status: TrialStatus, cause: str = "") -> int:
+    print(f"The trial ended as {status.name}. {cause}".strip(), file=sys.stderr)
+    return EXIT_FAILURE

@@ -51,7 +51,7 @@ def rerun(model: Model, store: Path, trial: int) -> dict[str, Any]:
     options = json.loads(options_key(stored_options))  # with their keys in the order in which a worker gets them
 
     with contextlib.chdir(job.cwd), watching_engines():
-        function = _function_with_options(model, job, trial)
+        function, _ = judged(job.gave_up, _function_with_options, model, job, trial)
         returned, _ = judged(job.gave_up, call, function, job, input_arguments | options)
     responses = without_coordinates(returned)
     if job.vectorized:

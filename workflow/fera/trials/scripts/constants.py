@@ -26,6 +26,8 @@ class Role(enum.Enum):
     """It gives a value at the top level of a file."""
     local = enum.auto()
     """It gives a value within a function or a class. That is the constant only if the top level has none."""
+    default = enum.auto()
+    """It gives an argument's default. That too is the constant only if the top level has none."""
     update = enum.auto()
     """It computes the name from itself, as `fy = fy * ksi` does, and so follows the constant."""
     other = enum.auto()
@@ -60,7 +62,11 @@ def candidates(name: str, assignments: Iterable[Assignment]) -> list[Assignment]
     """The lines that may be the constant of this name. There is no doubt if there is only one."""
     named = [assignment for assignment in assignments if assignment.name == name]
     constants = [assignment for assignment in named if assignment.role == Role.constant]
-    return constants or [assignment for assignment in named if assignment.role == Role.local]
+    if not constants:
+        return [assignment for assignment in named if assignment.role in (Role.local, Role.default)]
+    # A function's variable is another one, but if it has the same name and the same value it is likely a copy.
+    values = [constant.value for constant in constants if constant.value is not None]
+    return [each for each in named if each.role == Role.constant or (each.role == Role.local and each.value in values)]
 
 
 def choose(name: str, assignments: Sequence[Assignment], lines: Mapping[str, Any], script: str) -> list[Assignment]:
@@ -124,7 +130,7 @@ def _missing(name: str, named: Sequence[Assignment], assignments: Sequence[Assig
             f"{message} The name is only in these lines, which give it no value of its own:\n\n"
             f"{_listed(named, folder)}\n\nName the input after the constant that they start from."
         )
-    names = dict.fromkeys(each.name for each in assignments if each.role in (Role.constant, Role.local))
+    names = dict.fromkeys(each.name for each in assignments if each.role not in (Role.update, Role.other))
     constants = [each for other in names for each in candidates(other, assignments) if each.value is not None]
     other_case = [each for each in assignments if each.name.lower() == name.lower()]
     if other_case:

@@ -97,7 +97,7 @@ def _defaults(arguments: ast.arguments) -> Iterator[_Binding]:
     defaults = [*arguments.defaults, *arguments.kw_defaults]
     for argument, default in zip([*with_default, *arguments.kwonlyargs], defaults, strict=True):
         if default is not None:
-            role = Role.update if _mentions(default, argument.arg) else Role.local
+            role = Role.update if _mentions(default, argument.arg) else Role.default
             yield _Binding(argument.arg, role, argument.lineno, default, _in_place_of(default))
 
 
