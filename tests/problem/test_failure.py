@@ -32,7 +32,7 @@ def test_a_condition_means_what_it_would_in_python(text):
     assert parse_failure(text).holds(VALUES).tolist() == expected
 
 
-@given(st.text() | st.text("ab<>=()[] 1e.-,andor"))
+@given(st.text() | st.text("ab<>=()[] 1e.-,andor+*/^"))
 def test_any_text_parses_or_is_refused_clearly(text):
     with contextlib.suppress(fera.InputError):
         assert parse_failure(text).comparisons
@@ -45,7 +45,22 @@ def test_any_text_parses_or_is_refused_clearly(text):
         ("a == 1", "Compare with"),
         ("a > 1 && b > 1", "and, or"),
         ("a > 0,36", "decimal point"),
-        ("a - b > 0", "arithmetic"),
+        ("2 a > 0", "every operator"),
+        ("a > 2%", "fraction"),
+        ("|a| > 2", r"abs\(x\)"),
+        ("np.abs(a) > 2", "name alone"),
+        ("abz(a) > 2", "Did you mean 'abs'"),
+        ("log(a, 2) > 2", "one argument"),
+        ("max() > 2", "a response or a number"),
+        ("a / (1 - 1) > 2", "divides by zero"),
+        ("a > sqrt(-1)", "no finite value"),
+        ("a > 9 ** 9 ** 9", "no finite value"),
+        ("2 * 3 > 1 + 1", "two numbers"),
+        ("1 + (a > 1) > 0", "inside arithmetic"),
+        ("abs(" * 31 + "a" + ")" * 31 + " > 1", "30 deep"),
+        ("-" * 5000 + "a > 1", "30 deep"),
+        ("a" + " ** a" * 3000 + " > 1", "30 deep"),
+        ("a" + " + a" * 3000 + " > 1", "chain of more than 100"),
         ("0 < a < 1", "range"),
         ("1 > 0", "two numbers"),
         ("(a > 1", "closing bracket"),
@@ -53,6 +68,7 @@ def test_any_text_parses_or_is_refused_clearly(text):
         ("(" * 31 + "a > 1" + ")" * 31, "30 deep"),
         ("a > 1 or " * 3000 + "a > 1", "limit"),
     ],
+    ids=lambda text: text[:20],
 )
 def test_mistakes_are_named(text, words):
     with pytest.raises(fera.InputError, match=words):
@@ -70,4 +86,4 @@ def test_members_of_arrays():
 
 
 def test_a_condition_lists_the_responses_that_it_reads():
-    assert parse_failure("u[0] > 1 or (2 < M and V > R)").response_names == frozenset({"u", "M", "V", "R"})
+    assert parse_failure("u[0] > 1 or (2 < M and abs(V) > 2 * R)").response_names == frozenset({"u", "M", "V", "R"})

@@ -21,18 +21,10 @@ if TYPE_CHECKING:
     from fera.methods.monte_carlo.method import MonteCarlo
     from fera.methods.sorm.method import SORM
     from fera.methods.subset.method import SubsetSimulation
-    from fera.probability.distributions import (
-        Beta,
-        Exponential,
-        Gamma,
-        Gumbel,
-        GumbelMin,
-        Lognormal,
-        Normal,
-        TruncatedNormal,
-        Uniform,
-        Weibull,
-    )
+    from fera.probability.bounded import Beta, TruncatedNormal, Uniform
+    from fera.probability.discrete import Discrete
+    from fera.probability.distributions import Exponential, Gamma, Lognormal, Normal
+    from fera.probability.extreme_values import Gumbel, GumbelMin, Weibull
     from fera.probability.from_scipy import FromScipy
     from fera.probability.inputs import Inputs
     from fera.problem.model import Model
@@ -57,6 +49,7 @@ __all__ = [
     "ClusterProfile",
     "Command",
     "DPRSSim",
+    "Discrete",
     "Exponential",
     "FeraError",
     "Fragility",
@@ -91,18 +84,19 @@ _HOMES = {
     "AKMCS": "fera.methods.ak_mcs.method",
     "Auto": "fera.methods.auto.method",
     "BUS": "fera.methods.bus.method",
-    "Beta": "fera.probability.distributions",
+    "Beta": "fera.probability.bounded",
     "Campaign": "fera.campaign.campaign",
     "ClusterProfile": "fera.trials.clusters.profile",
     "Command": "fera.trials.programs.command",
     "DPRSSim": "fera.methods.dp_rs_sim.method",
+    "Discrete": "fera.probability.discrete",
     "Exponential": "fera.probability.distributions",
     "FORM": "fera.methods.form.method",
     "Fragility": "fera.methods.fragility.method",
     "FromScipy": "fera.probability.from_scipy",
     "Gamma": "fera.probability.distributions",
-    "Gumbel": "fera.probability.distributions",
-    "GumbelMin": "fera.probability.distributions",
+    "Gumbel": "fera.probability.extreme_values",
+    "GumbelMin": "fera.probability.extreme_values",
     "ImportanceSampling": "fera.methods.importance_sampling.method",
     "Inputs": "fera.probability.inputs",
     "Lognormal": "fera.probability.distributions",
@@ -114,9 +108,9 @@ _HOMES = {
     "SORM": "fera.methods.sorm.method",
     "Series": "fera.problem.series",
     "SubsetSimulation": "fera.methods.subset.method",
-    "TruncatedNormal": "fera.probability.distributions",
-    "Uniform": "fera.probability.distributions",
-    "Weibull": "fera.probability.distributions",
+    "TruncatedNormal": "fera.probability.bounded",
+    "Uniform": "fera.probability.bounded",
+    "Weibull": "fera.probability.extreme_values",
     "cached": "fera.trials.caching",
     "export": "fera.campaign.publishing",
     "plot": "fera.reporting.figure",

@@ -13,8 +13,9 @@ from fera.probability.from_scipy import FromScipy
 from fera.probability.inputs import Inputs
 
 _EXAMPLE = 'E = { distribution = "normal", mean = 200e9, cov = 0.05 }'
-_COMMON_KEYS = ("distribution", "mean", "cov", "std", "lower", "upper", "size")
 _SCIPY_PREFIX = "scipy."
+_OTHER_WORDS = ("type", "kind", "family", "pdf")
+"""What other programs call the key "distribution"."""
 
 
 def read_inputs(campaign: Mapping[str, Any]) -> Inputs:
@@ -44,7 +45,8 @@ def _distribution(entry: Any) -> Distribution:
             "model's options."
         )
     if "distribution" not in entry:
-        checks.known_keys(entry, _COMMON_KEYS)
+        misspelt = [key for key in entry if key.lower().startswith("dist") or key.lower() in _OTHER_WORDS]
+        checks.known_keys(misspelt, ["distribution"])
         raise InputError(f"the key 'distribution' is missing. Add one of: {', '.join(DISTRIBUTIONS.names())}.")
     parameters = dict(entry)
     name = checks.text("distribution", parameters.pop("distribution"))
@@ -54,7 +56,10 @@ def _distribution(entry: Any) -> Distribution:
 
 
 def _from_registry(name: str, parameters: dict[str, Any]) -> Distribution:
-    """A plug-in may give a frozen SciPy distribution, and leave `size` to fera."""
+    """A plug-in may give a SciPy distribution, and leave `size` to fera."""
+    family = DISTRIBUTIONS.built_in(name)
+    if family is not None:
+        family._parameter_sets.check(family.name, (), parameters)
     size = parameters.get("size")
     takes_size = DISTRIBUTIONS.takes(name, "size")
     if not takes_size:

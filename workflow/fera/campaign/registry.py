@@ -43,6 +43,7 @@ _BUILT_IN_DISTRIBUTIONS = {
     "uniform": "fera:Uniform",
     "exponential": "fera:Exponential",
     "truncated-normal": "fera:TruncatedNormal",
+    "discrete": "fera:Discrete",
     "gumbel-max": "fera:Gumbel",
 }
 
@@ -78,6 +79,11 @@ class Registry:
             if checks.matching(written, self._built_in):
                 raise
             raise InputError(f"the {self._noun} {written!r} refuses these values: {error}") from None
+
+    def built_in(self, written: str) -> Any | None:
+        """fera's own of that name, if it has one."""
+        name = checks.matching(written, self._built_in)
+        return None if name is None else self._built_in[name].load()
 
     def takes(self, written: Any, keyword: str) -> bool:
         return keyword in inspect.signature(self._load(written)).parameters

@@ -15,7 +15,7 @@ from fera.core.arrays import Array
 from fera.errors import InputError
 from fera.probability.dependence import Independent, Jacobian, solve_block
 from fera.probability.distributions import Distribution
-from fera.probability.normal_correlation import hermite_coefficients, normal_correlation
+from fera.probability.normal_correlation import Marginal, normal_correlation
 
 MAX_CORRELATED = 2000
 """The matrix of the correlated variables is dense, and the time to factorise it grows with the cube of their count."""
@@ -115,7 +115,7 @@ def _normal_correlations(
     """The correlation in normal space of each pair of columns that has one, with the later column first."""
     columns_by_name = {label: range(column, column + 1) for column, label in enumerate(labels)}
     columns_by_name.update(columns)
-    coefficients = functools.cache(hermite_coefficients)
+    prepared = functools.cache(Marginal)
 
     correlations: dict[tuple[int, int], float] = {}
     for (first, second), rho in pairs.items():
@@ -128,7 +128,7 @@ def _normal_correlations(
 
         # The members of a vector share one distribution, so the first pair stands for them all.
         i, j = column_pairs[0]
-        normal_rho = normal_correlation(subject, rho, coefficients(marginals[i]), coefficients(marginals[j]))
+        normal_rho = normal_correlation(subject, rho, prepared(marginals[i]), prepared(marginals[j]))
         for i, j in column_pairs:
             recorded = correlations.setdefault((max(i, j), min(i, j)), normal_rho)
             if recorded != normal_rho:

@@ -33,6 +33,12 @@ def check_consistency(distribution: Distribution) -> None:
     _check_moments(subject, distribution, x)
 
 
+def moments_of_map(distribution: Distribution) -> tuple[float, float] | None:
+    """The mean and standard deviation that its quantiles have. None if a tail is too heavy to tell."""
+    with np.errstate(all="ignore"):
+        return _moments_if_held(distribution._from_standard_for_integrals(_GRID))
+
+
 def _check_members(subject: str, distribution: Distribution) -> None:
     if not isinstance(getattr(distribution, "name", None), str):
         raise InputError(f'{subject} has no name. Give its class one: name = "rayleigh".')
@@ -51,15 +57,21 @@ def _check_inverse(subject: str, distribution: Distribution, x: Array) -> None:
 
 def _check_moments(subject: str, distribution: Distribution, x: Array) -> None:
     """A tail so heavy that the grid does not hold its variance cannot be checked."""
-    mean, std = _moments(x, np.isfinite(x))
-    _, std_of_bulk = _moments(x, _BULK)
-    if not abs(std_of_bulk - std) < _TOLERANCE * std:
+    moments = _moments_if_held(x)
+    if moments is None:
         return
+    mean, std = moments
     if abs(distribution.mean - mean) > _TOLERANCE * std or abs(distribution.std - std) > _TOLERANCE * std:
         raise InputError(
             f"{subject} states a mean of {distribution.mean:.4g} and a std of {distribution.std:.4g}, but its "
             f"_from_standard gives {mean:.4g} and {std:.4g}. Mend one of them."
         )
+
+
+def _moments_if_held(x: Array) -> tuple[float, float] | None:
+    mean, std = _moments(x, np.isfinite(x))
+    _, std_of_bulk = _moments(x, _BULK)
+    return (mean, std) if abs(std_of_bulk - std) < _TOLERANCE * std else None
 
 
 def _moments(x: Array, used: Array) -> tuple[float, float]:

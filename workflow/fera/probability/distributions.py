@@ -3,7 +3,7 @@
 The maps never form 1 - p, so they keep their accuracy far into both tails. In SciPy's names, `ndtr` is the standard
 normal distribution function Φ, `ndtri` is Φ⁻¹, `log_ndtr` is ln Φ, and `ndtri_exp` is the inverse of ln Φ.
 
-A model's fingerprint holds the module of each distribution that it refers to, and the names, order and values of that
+A model's fingerprint holds the class of each distribution that it refers to, and the names, order and values of that
 distribution's attributes. A change to any of them makes the trials in users' stores stale.
 """
 
@@ -17,15 +17,20 @@ from scipy import special
 
 from fera.core import checks
 from fera.core.arrays import Array
-from fera.errors import InputError
-from fera.probability.parameters import finite_bounds, mean_and_std, optional_bound, positive_mean_and_std
-from fera.probability.special_functions import exp, log, normal_mass, standard_from_tails
+from fera.core.origin import is_feras
+from fera.probability.parameter_sets import BY_MOMENTS, ParameterSets
+from fera.probability.parameters import (
+    finite_moments,
+    lognormal_dispersion,
+    mean_and_std,
+    normal_mean_and_std,
+    positive_mean_and_std,
+    scale_or_reciprocal_of_rate,
+)
+from fera.probability.special_functions import exp, log, standard_from_tails
 
 MAX_VARIABLES = 20_000
 """The most random variables of a model, counting the members of vectors. It bounds the memory of a block of points."""
-
-_LEAST_TRUNCATED_MASS = 1e-100
-"""Bounds that leave less of a normal distribution than this are taken to be in the wrong order or the wrong units."""
 
 
 class Distribution(abc.ABC):
@@ -34,10 +39,15 @@ class Distribution(abc.ABC):
     name: ClassVar[str]
     """What a campaign file calls it."""
     continuous = True
+    _parameter_sets: ClassVar[ParameterSets | None] = None
+    """What the `__init__` of one of fera's own families takes."""
     _given_cov: float | None
     """`cov` as the user wrote it, for the sanity check that catches a percentage in the place of a fraction."""
 
-    def __new__(cls, *_: Any, **arguments: Any) -> Self:
+    def __new__(cls, *positional: Any, **arguments: Any) -> Self:
+        # Unpickling gives no arguments, and a user's subclass with its own __init__ may take any.
+        if (positional or arguments) and cls._parameter_sets and is_feras(cls.__init__):
+            cls._parameter_sets.check(cls.name, positional, arguments)
         # Taking `cov` here spares every subclass from passing it on.
         distribution = super().__new__(cls)
         distribution._given_cov = arguments.get("cov")
@@ -74,6 +84,10 @@ class Distribution(abc.ABC):
         """Whether it is discrete and every possible value is a whole number, so that a script may count with it."""
         return False
 
+    def _from_standard_for_integrals(self, u: Array) -> Array:
+        """The map for sums over a fine grid of u. It may spare the work on tails that have almost no weight there."""
+        return self.from_standard(u)
+
     @abc.abstractmethod
     def _from_standard(self, u: Array) -> Array:
         """`from_standard`, for an array of floats."""
@@ -87,9 +101,19 @@ class Normal(Distribution):
     """x = mean + std·u."""
 
     name = "normal"
+    _parameter_sets = ParameterSets((*BY_MOMENTS, ("mu", "sigma")))
 
-    def __init__(self, *, mean: float, cov: float | None = None, std: float | None = None, size: int | None = None):
-        mean, std = mean_and_std(mean, cov, std)
+    def __init__(
+        self,
+        *,
+        mean: float | None = None,
+        cov: float | None = None,
+        std: float | None = None,
+        mu: float | None = None,
+        sigma: float | None = None,
+        size: int | None = None,
+    ):
+        mean, std = normal_mean_and_std(mean, cov, std, mu, sigma)
         super().__init__(mean, std, size)
 
     def _from_standard(self, u: Array) -> Array:
@@ -100,15 +124,46 @@ class Normal(Distribution):
 
 
 class Lognormal(Distribution):
-    """ln x is normal with σ = √ln(1 + cov²) and μ = ln(mean) - σ²/2. `mean` and `std` are those of x itself."""
+    """ln x is normal with σ = √ln(1 + cov²) and μ = ln(mean) - σ²/2 = ln(median).
+
+    `mean`, `cov` and `std` are those of x itself. σ is the `dispersion`, or `sigma_ln`, and μ is `mu_ln`.
+    """
 
     name = "lognormal"
+    _parameter_sets = ParameterSets(
+        (*BY_MOMENTS, ("median", "dispersion"), ("median", "cov"), ("mean", "dispersion"), ("mu_ln", "sigma_ln")),
+        note="The mean of the logarithm is mu_ln, and its standard deviation is the dispersion, or sigma_ln.",
+    )
 
-    def __init__(self, *, mean: float, cov: float | None = None, std: float | None = None, size: int | None = None):
-        mean, std = positive_mean_and_std(mean, cov, std)
-        super().__init__(mean, std, size)
-        self._sigma = math.sqrt(math.log1p((self.std / self.mean) ** 2))
-        self._median = self.mean * math.exp(-(self._sigma**2) / 2)
+    def __init__(
+        self,
+        *,
+        mean: float | None = None,
+        cov: float | None = None,
+        std: float | None = None,
+        median: float | None = None,
+        dispersion: float | None = None,
+        mu_ln: float | None = None,
+        sigma_ln: float | None = None,
+        size: int | None = None,
+    ):
+        if median is None and dispersion is None and mu_ln is None:
+            mean, std = positive_mean_and_std(mean, cov, std)
+            super().__init__(mean, std, size)
+            self._sigma = math.sqrt(math.log1p((self.std / self.mean) ** 2))
+            self._median = self.mean * math.exp(-(self._sigma**2) / 2)
+            return
+
+        self._sigma = lognormal_dispersion(dispersion, sigma_ln, cov)
+        if median is not None:
+            self._median = checks.positive("median", median)
+        elif mean is not None:
+            self._median = checks.positive("mean", mean) * math.exp(-(self._sigma**2) / 2)
+        else:
+            self._median = float(exp(np.array(checks.number("mu_ln", mu_ln))))
+        mean = self._median * math.exp(self._sigma**2 / 2)
+        mean, std = finite_moments(mean, mean * math.sqrt(math.expm1(self._sigma**2)))
+        super().__init__(mean, std, size, median=self._median, dispersion=self._sigma)
 
     def _from_standard(self, u: Array) -> Array:
         return self._median * exp(self._sigma * u)
@@ -117,80 +172,34 @@ class Lognormal(Distribution):
         return log(x / self._median) / self._sigma
 
 
-class Gumbel(Distribution):
-    """Type I largest value: F(x) = exp(-exp(-(x - mode)/scale)), with scale = std·√6/π."""
-
-    name = "gumbel"
-    _side = 1.0
-    """+1 where the long tail is the upper one, and -1 where it is the lower."""
-
-    def __init__(self, *, mean: float, cov: float | None = None, std: float | None = None, size: int | None = None):
-        mean, std = mean_and_std(mean, cov, std)
-        super().__init__(mean, std, size)
-        self._scale = self._side * self.std * math.sqrt(6) / math.pi
-        self._mode = self.mean - np.euler_gamma * self._scale
-
-    def _from_standard(self, u: Array) -> Array:
-        log_probability = special.log_ndtr(self._side * u)
-        return self._mode - self._scale * log(-log_probability)
-
-    def _to_standard(self, x: Array) -> Array:
-        log_probability = -exp((self._mode - x) / self._scale)
-        return self._side * special.ndtri_exp(log_probability)
-
-
-class GumbelMin(Gumbel):
-    """Type I smallest value: the mirror image of `Gumbel` about its mean."""
-
-    name = "gumbel-min"
-    _side = -1.0
-
-
-class Weibull(Distribution):
-    """Two-parameter Weibull: F(x) = 1 - exp(-(x/scale)^shape), with the shape solved from the c.o.v."""
-
-    name = "weibull"
-
-    def __init__(self, *, mean: float, cov: float | None = None, std: float | None = None, size: int | None = None):
-        mean, std = positive_mean_and_std(mean, cov, std)
-        super().__init__(mean, std, size)
-        self._power = _weibull_power(self.std / self.mean)
-        self._scale = self.mean / math.gamma(1 + self._power)
-
-    def _from_standard(self, u: Array) -> Array:
-        log_exceedance = special.log_ndtr(-u)
-        return self._scale * exp(self._power * log(-log_exceedance))
-
-    def _to_standard(self, x: Array) -> Array:
-        log_exceedance = -exp(log(x / self._scale) / self._power)
-        return -special.ndtri_exp(log_exceedance)
-
-
-def _weibull_power(cov: float) -> float:
-    """r = 1/shape, which solves ln Γ(1 + 2r) - 2·ln Γ(1 + r) = ln(1 + cov²)."""
-    from scipy.optimize import brentq
-
-    if not 1e-4 <= cov <= 100:
-        raise InputError(f"a Weibull input needs a cov from 0.0001 to 100, not {cov:g}.")
-    target = math.log1p(cov**2)
-
-    def residual(r: float) -> float:
-        return math.lgamma(1 + 2 * r) - 2 * math.lgamma(1 + r) - target
-
-    # The bracket holds the root for every cov that is allowed above.
-    return brentq(residual, 1e-5, 20, xtol=1e-16)
-
-
 class Gamma(Distribution):
-    """Gamma with shape 1/cov² and scale std²/mean."""
+    """Gamma with shape = 1/cov² and scale = std²/mean = 1/rate."""
 
     name = "gamma"
+    _parameter_sets = ParameterSets((*BY_MOMENTS, ("shape", "scale"), ("shape", "rate")))
 
-    def __init__(self, *, mean: float, cov: float | None = None, std: float | None = None, size: int | None = None):
-        mean, std = positive_mean_and_std(mean, cov, std)
-        super().__init__(mean, std, size)
-        self._shape = (self.mean / self.std) ** 2
-        self._scale = self.mean / self._shape
+    def __init__(
+        self,
+        *,
+        mean: float | None = None,
+        cov: float | None = None,
+        std: float | None = None,
+        shape: float | None = None,
+        scale: float | None = None,
+        rate: float | None = None,
+        size: int | None = None,
+    ):
+        if shape is None:
+            mean, std = positive_mean_and_std(mean, cov, std)
+            super().__init__(mean, std, size)
+            self._shape = (self.mean / self.std) ** 2
+            self._scale = self.mean / self._shape
+            return
+
+        self._shape = checks.positive("shape", shape)
+        self._scale = scale_or_reciprocal_of_rate(scale, rate)
+        mean, std = finite_moments(self._shape * self._scale, math.sqrt(self._shape) * self._scale)
+        super().__init__(mean, std, size, shape=self._shape, scale=self._scale)
 
     def _from_standard(self, u: Array) -> Array:
         tail = special.ndtr(-abs(u))
@@ -205,11 +214,23 @@ class Gamma(Distribution):
 
 
 class Exponential(Distribution):
-    """Exponential from zero. Given a `cov` or `std` as well, it starts at mean - std."""
+    """Exponential from zero, with mean = scale = 1/rate. Given a mean with `cov` or `std`, it starts at mean - std."""
 
     name = "exponential"
+    _parameter_sets = ParameterSets((("mean",), *BY_MOMENTS, ("rate",), ("scale",)))
 
-    def __init__(self, *, mean: float, cov: float | None = None, std: float | None = None, size: int | None = None):
+    def __init__(
+        self,
+        *,
+        mean: float | None = None,
+        cov: float | None = None,
+        std: float | None = None,
+        rate: float | None = None,
+        scale: float | None = None,
+        size: int | None = None,
+    ):
+        if rate is not None or scale is not None:
+            mean = scale_or_reciprocal_of_rate(scale, rate)
         if cov is None and std is None:
             std = checks.positive("mean", mean)
         mean, std = mean_and_std(mean, cov, std)
@@ -222,143 +243,3 @@ class Exponential(Distribution):
     def _to_standard(self, x: Array) -> Array:
         start = self.mean - self.std
         return -special.ndtri_exp((start - x) / self.std)
-
-
-class Uniform(Distribution):
-    """Uniform, by `lower` and `upper` or by `mean` with `cov` or `std`."""
-
-    name = "uniform"
-
-    def __init__(
-        self,
-        *,
-        lower: float | None = None,
-        upper: float | None = None,
-        mean: float | None = None,
-        cov: float | None = None,
-        std: float | None = None,
-        size: int | None = None,
-    ):
-        by_moments = mean is not None and lower is None and upper is None
-        by_bounds = lower is not None and upper is not None and mean is None and cov is None and std is None
-        if not (by_moments or by_bounds):
-            raise InputError("a uniform input takes either lower and upper, or mean with cov or std.")
-        if by_moments:
-            mean, std = mean_and_std(mean, cov, std)
-            lower = mean - math.sqrt(3) * std
-            upper = mean + math.sqrt(3) * std
-        lower, upper = finite_bounds(lower, upper)
-        self._lower = lower
-        self._upper = upper
-        mean = (lower + upper) / 2
-        std = (upper - lower) / math.sqrt(12)
-        super().__init__(mean, std, size, lower=lower, upper=upper)
-
-    def _from_standard(self, u: Array) -> Array:
-        inward = (self._upper - self._lower) * special.ndtr(-abs(u))
-        return np.where(u < 0, self._lower + inward, self._upper - inward)
-
-    def _to_standard(self, x: Array) -> Array:
-        width = self._upper - self._lower
-        below = (x - self._lower) / width
-        above = (self._upper - x) / width
-        return standard_from_tails(below, above)
-
-
-class Beta(Distribution):
-    """Beta between `lower` and `upper`, with its two shapes a and b solved from the mean and the spread.
-
-    a + b = (mean - lower)·(upper - mean)/std² - 1, and a/(a + b) = (mean - lower)/(upper - lower).
-    """
-
-    name = "beta"
-
-    def __init__(
-        self,
-        *,
-        mean: float,
-        cov: float | None = None,
-        std: float | None = None,
-        lower: float = 0.0,
-        upper: float = 1.0,
-        size: int | None = None,
-    ):
-        lower, upper = finite_bounds(lower, upper)
-        self._lower = lower
-        self._upper = upper
-        checked_mean, std = mean_and_std(mean, cov, std)
-        super().__init__(checked_mean, std, size, lower=lower, upper=upper)
-        if not lower < mean < upper:
-            raise InputError(f"mean = {mean:g} must lie between lower = {lower:g} and upper = {upper:g}.")
-        largest_std = math.sqrt((mean - lower) * (upper - mean))
-        if std >= largest_std:
-            raise InputError(f"a beta input with this mean and these bounds needs a std below {largest_std:g}.")
-        sum_of_shapes = (largest_std / std) ** 2 - 1
-        self._a = sum_of_shapes * (mean - lower) / (upper - lower)
-        self._b = sum_of_shapes * (upper - mean) / (upper - lower)
-
-    def _from_standard(self, u: Array) -> Array:
-        tail = special.ndtr(-abs(u))
-        width = self._upper - self._lower
-        lower_quantile = self._lower + width * special.betaincinv(self._a, self._b, tail)
-        upper_quantile = self._upper - width * special.betaincinv(self._b, self._a, tail)
-        return np.where(u < 0, lower_quantile, upper_quantile)
-
-    def _to_standard(self, x: Array) -> Array:
-        width = self._upper - self._lower
-        below = special.betainc(self._a, self._b, (x - self._lower) / width)
-        above = special.betainc(self._b, self._a, (self._upper - x) / width)
-        return standard_from_tails(below, above)
-
-
-class TruncatedNormal(Distribution):
-    """A normal distribution cut off at `lower`, `upper` or both.
-
-    The arguments `mean`, `cov` and `std` describe it before the cut; the attributes `mean` and `std`, after.
-    """
-
-    name = "truncated-normal"
-
-    def __init__(
-        self,
-        *,
-        mean: float,
-        cov: float | None = None,
-        std: float | None = None,
-        lower: float | None = None,
-        upper: float | None = None,
-        size: int | None = None,
-    ):
-        from scipy.stats import truncnorm
-
-        if lower is None and upper is None:
-            raise InputError("a truncated normal input needs lower, upper or both.")
-        mean, std = mean_and_std(mean, cov, std)
-        self._centre = mean
-        self._scale = std
-        self._lower = optional_bound("lower", lower, unbounded=-math.inf)
-        self._upper = optional_bound("upper", upper, unbounded=math.inf)
-        # a and b are the bounds in standard deviations from the centre, as SciPy names them.
-        self._a = (self._lower - mean) / std
-        self._b = (self._upper - mean) / std
-        self._mass = float(normal_mass(self._a, self._b))
-        if not self._mass > _LEAST_TRUNCATED_MASS:
-            raise InputError(f"lower = {lower} and upper = {upper} leave no probability. Check their order and units.")
-        truncated = truncnorm(self._a, self._b, loc=mean, scale=std)
-        parameters = {"uncut_mean": mean, "uncut_std": std, "lower": lower, "upper": upper}
-        super().__init__(float(truncated.mean()), float(truncated.std()), size, **parameters)
-
-    def _from_standard(self, u: Array) -> Array:
-        """x = centre + scale·z, where Φ(z) = q·Φ(a) + p·Φ(b), with p = Φ(u) and q = 1 - p."""
-        p = special.ndtr(u)
-        q = special.ndtr(-u)
-        below = q * special.ndtr(self._a) + p * special.ndtr(self._b)
-        above = q * special.ndtr(-self._a) + p * special.ndtr(-self._b)
-        z = standard_from_tails(below, above)
-        return np.clip(self._centre + self._scale * z, self._lower, self._upper)
-
-    def _to_standard(self, x: Array) -> Array:
-        z = (x - self._centre) / self._scale
-        below = normal_mass(self._a, z) / self._mass
-        above = normal_mass(z, self._b) / self._mass
-        return standard_from_tails(below, above)

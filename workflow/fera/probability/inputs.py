@@ -206,7 +206,7 @@ def _checked_distributions(distributions: Any) -> dict[str, Distribution]:
 
 
 def _checked_distribution(name: Any, distribution: Any) -> Distribution:
-    """A `Distribution` as it is, or a frozen SciPy one wrapped."""
+    """A `Distribution` as it is, or one of SciPy's wrapped."""
     fault = name_fault(name)
     if fault:
         raise InputError(f"the input {checks.brief(name)} {fault}")

@@ -78,7 +78,7 @@ def _discretise(distribution: Distribution, points: int) -> _Discretised | None:
     """None if the moments that a rule of so many points needs, up to the order 2·points, are out of reach."""
     u = np.linspace(-_REACH, _REACH, _FINE_POINTS)
     with np.errstate(all="ignore"):
-        z = (distribution.from_standard(u) - distribution.mean) / distribution.std
+        z = (distribution._from_standard_for_integrals(u) - distribution.mean) / distribution.std
         finite = np.isfinite(z)
         z = z[finite]
         mass = np.exp(-(u[finite] ** 2) / 2)

@@ -1,62 +1,41 @@
-"""The parts of a failure condition: responses, comparisons of them, and the junctions that join comparisons."""
+"""The parts of a failure condition: comparisons, and the junctions that join them."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from fera.core import checks
 from fera.core.arrays import Array
-from fera.errors import InputError
+from fera.problem.expressions import (
+    Expression,
+    Operation,
+    Term,
+    constant_value,
+    differentiate,
+    is_constant,
+    terms_in,
+    text_of,
+)
 
-
-@dataclass(frozen=True)
-class Term:
-    """A response, or one member of an array response."""
-
-    name: str
-    index: tuple[int, ...] = ()
-
-    def __str__(self) -> str:
-        if not self.index:
-            return self.name
-        indices = ", ".join(str(position) for position in self.index)
-        return f"{self.name}[{indices}]"
-
-    def pick(self, responses: Mapping[str, Array]) -> Array:
-        """Its value in each trial. The first axis of each response runs over the trials."""
-        if self.name not in responses:
-            raise InputError(
-                f"failure: the model returns no response {self.name!r}. {checks.suggest(self.name, responses)}"
-            )
-        values = responses[self.name]
-        shape = values.shape[1:]
-        if not self._picks_one_number(shape):
-            raise InputError(
-                f"failure: {self} is not one number, since {self.name!r} has the shape {shape}. Pick a member of an "
-                "array by its index from 0, or have the model return the number to compare."
-            )
-        trials_last = np.moveaxis(values, 0, -1)
-        return trials_last[self.index]
-
-    def _picks_one_number(self, shape: tuple[int, ...]) -> bool:
-        if len(self.index) != len(shape):
-            return False
-        return all(-length <= position < length for position, length in zip(self.index, shape, strict=True))
+MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<="}
+"""Each operator, and the one that says the same with the two sides exchanged."""
 
 
 @dataclass(frozen=True)
 class Comparison:
     """`term operator limit`, such as drift > 0.36. True means failure."""
 
-    term: Term
+    term: Term | Operation
+    """It reads at least one response."""
     operator: str
     """One of <, <=, > and >=."""
-    limit: Term | float
+    limit: Expression
+    """A float, unless it reads a response."""
+    written_limit: str | None = field(default=None, compare=False)
+    """The arithmetic that gave a limit that is a float, such as 0.02 * 3.6."""
 
     def __str__(self) -> str:
-        limit = str(self.limit).removesuffix(".0")
-        return f"{self.term} {self.operator} {limit}"
+        return f"{self.term} {self.operator} {self.written_limit or text_of(self.limit)}"
 
     @property
     def side(self) -> float:
@@ -68,14 +47,36 @@ class Comparison:
         """Whether a trial that lies exactly on the limit is safe."""
         return self.operator in ("<", ">")
 
+    @property
+    def terms(self) -> list[Term]:
+        """The responses that it reads, each once."""
+        return list(dict.fromkeys([*terms_in(self.term), *terms_in(self.limit)]))
+
+    @property
+    def has_arithmetic(self) -> bool:
+        """Whether it does arithmetic on a response."""
+        return isinstance(self.term, Operation) or isinstance(self.limit, Operation)
+
     def pick_limit(self, responses: Mapping[str, Array]) -> Array | float:
         """The limit's value in each trial, or the number that it is."""
-        return self.limit.pick(responses) if isinstance(self.limit, Term) else self.limit
+        return self.limit if isinstance(self.limit, float) else self.limit.pick(responses)
 
     def margin(self, responses: Mapping[str, Array]) -> Array:
-        """g = side·(limit - term): the distance from failure in the response's units, negative beyond the limit."""
+        """g = side·(limit - term): the distance from failure in the term's units, negative beyond the limit.
+
+        It is NaN where the arithmetic has no value. `Failure` sees to it that such a trial is not taken for safe.
+        """
         limit = self.pick_limit(responses)
-        return self.side * (limit - self.term.pick(responses))
+        with np.errstate(invalid="ignore"):
+            return self.side * (limit - self.term.pick(responses))
+
+    def margin_derivatives(self, responses: Mapping[str, Array], derivatives_of: Callable[[Term], Array]) -> Array:
+        """The margin's derivative by each variable in one trial, from the responses' own. NaN where there is none."""
+        _, of_term = differentiate(self.term, responses, derivatives_of)
+        _, of_limit = differentiate(self.limit, responses, derivatives_of)
+        with np.errstate(invalid="ignore"):
+            derivatives = self.side * (of_limit - of_term)
+        return np.where(np.isfinite(derivatives), derivatives, np.nan)
 
     def holds(self, responses: Mapping[str, Array]) -> Array:
         """Whether each trial fails by this comparison. False for a trial without responses."""
@@ -90,3 +91,13 @@ class Junction:
     word: str
     parts: tuple["Junction | int", ...]
     """Each is a further junction, or the index of a comparison among those of the whole condition."""
+
+
+def compare(left: Expression, operator: str, right: Expression) -> Comparison:
+    """The comparison, turned round if need be so that a response is on its left. One side must read a response."""
+    if is_constant(left):
+        return compare(right, MIRRORED[operator], left)
+    assert not isinstance(left, float)
+    if not isinstance(right, Operation) or not is_constant(right):
+        return Comparison(left, operator, right)
+    return Comparison(left, operator, constant_value(right), written_limit=str(right))

@@ -1,4 +1,4 @@
-"""The failure condition: comparisons of responses and numbers, joined by and, or and brackets."""
+"""The failure condition: comparisons of responses, numbers and arithmetic on them, joined by and and or."""
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
@@ -6,10 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from fera.core import checks
+from fera.core import checks, words
 from fera.core.arrays import Array
-from fera.problem.comparisons import Comparison, Junction, Term
+from fera.errors import InputError
+from fera.problem.comparisons import Comparison, Junction
+from fera.problem.expressions import Term, lacks_responses
 from fera.problem.failure_parser import parse_condition
+
+_MOST_RESPONSES_QUOTED = 6
+"""Keeps the message about arithmetic without a value readable."""
 
 
 @dataclass(frozen=True)
@@ -25,12 +30,36 @@ class Failure:
     @property
     def response_names(self) -> frozenset[str]:
         """The responses that the condition reads."""
-        sides = [side for comparison in self.comparisons for side in (comparison.term, comparison.limit)]
-        return frozenset(side.name for side in sides if isinstance(side, Term))
+        return frozenset(term.name for comparison in self.comparisons for term in comparison.terms)
+
+    @property
+    def has_arithmetic(self) -> bool:
+        """Whether it does arithmetic on a response."""
+        return any(comparison.has_arithmetic for comparison in self.comparisons)
 
     def margins(self, responses: Mapping[str, Array]) -> Array:
-        """The margins, with a row for each trial and a column for each comparison."""
-        return np.column_stack([comparison.margin(responses) for comparison in self.comparisons])
+        """The margins, with a row for each trial and a column for each comparison. NaN for a trial without responses.
+
+        Raises an `InputError` if arithmetic leaves a finished trial without a finite margin.
+        """
+        margins = self._raw_margins(responses)
+        lacking = self._of_finished_trials(~np.isfinite(margins), responses)
+        if lacking.any():
+            trial, place = np.argwhere(lacking)[0]
+            raise _without_value(self.comparisons[place], responses, trial)
+        return margins
+
+    def margins_for_sampling(self, responses: Mapping[str, Array]) -> Array:
+        """As `margins`, but a finite number stands in where a comparison has none and the others decide the trial.
+
+        That allows a guard, as in "a > 0 and log(a) > 1". It can steer a sample, but would mislead a search for a root.
+        """
+        margins = self._raw_margins(responses)
+        return self._with_stand_ins(margins, ~np.isfinite(margins), responses)
+
+    def margin_derivatives(self, responses: Mapping[str, Array], derivatives_of: Callable[[Term], Array]) -> Array:
+        """The margins' derivatives in one trial, with a row for each comparison and a column for each variable."""
+        return np.array([comparison.margin_derivatives(responses, derivatives_of) for comparison in self.comparisons])
 
     def combine(self, margins: Array) -> Array:
         """The system's margin, which is at most zero exactly where the condition holds.
@@ -42,11 +71,11 @@ class Failure:
 
     def holds(self, responses: Mapping[str, Array]) -> Array:
         """Whether each trial fails. False for a trial without responses."""
-        return self.combine(self.margins(responses)) <= 0
+        return self.combine(self._margins_with_a_sign(responses)) <= 0
 
     def each(self, responses: Mapping[str, Array]) -> Array:
         """Whether each comparison holds, with a column for each. False for a trial without responses."""
-        return np.column_stack([comparison.holds(responses) for comparison in self.comparisons])
+        return self._break_ties(self._margins_with_a_sign(responses)) <= 0
 
     def by_component(self, probabilities: Iterable[float | None]) -> dict[str, float | None] | None:
         """Each comparison's probability by its text; None if there is only one."""
@@ -66,14 +95,66 @@ class Failure:
 
         return value_of(self.tree)
 
+    def _raw_margins(self, responses: Mapping[str, Array]) -> Array:
+        return np.column_stack([comparison.margin(responses) for comparison in self.comparisons])
+
+    def _margins_with_a_sign(self, responses: Mapping[str, Array]) -> Array:
+        """An infinite margin, as of demand / 0, still tells whether the trial fails. NaN does not."""
+        margins = self._raw_margins(responses)
+        return self._with_stand_ins(margins, np.isnan(margins), responses)
+
+    def _of_finished_trials(self, flags: Array, responses: Mapping[str, Array]) -> Array:
+        """Of flags on the margins, those that are due to arithmetic, and not to a trial without responses."""
+        kept = np.zeros_like(flags)
+        for place, comparison in enumerate(self.comparisons):
+            if flags[:, place].any() and comparison.has_arithmetic:
+                is_unfinished = lacks_responses(comparison.term, responses) | lacks_responses(
+                    comparison.limit, responses
+                )
+                kept[:, place] = flags[:, place] & ~is_unfinished
+        return kept
+
+    def _with_stand_ins(self, margins: Array, flags: Array, responses: Mapping[str, Array]) -> Array:
+        """Replace the flagged margins of finished trials. Raises an `InputError` if a trial's outcome hangs on one."""
+        unusable = self._of_finished_trials(flags, responses)
+        if not unusable.any():
+            return margins
+        fails_at_best = self.combine(np.where(unusable, 1.0, margins)) <= 0
+        fails_at_worst = self.combine(np.where(unusable, -1.0, margins)) <= 0
+        undecided = np.flatnonzero(fails_at_best != fails_at_worst)
+        if len(undecided) > 0:
+            trial = undecided[0]
+            raise _without_value(self.comparisons[unusable[trial].argmax()], responses, trial)
+
+        # The stand-in is as large as the trial's largest margin, so that it is not what the system's margin follows.
+        largest = np.where(np.isfinite(margins), abs(margins), 0).max(axis=1, keepdims=True)
+        stand_in = np.where(margins < 0, -1, 1) * np.where(largest > 0, largest, 1)
+        return np.where(unusable, stand_in, margins)
+
     def _break_ties(self, margins: Array) -> Array:
         """Make a strict comparison's margin of zero just positive, so that "at most zero" means failure for all."""
         strict = np.array([comparison.strict for comparison in self.comparisons])
         return np.where(strict & (margins == 0), np.finfo(float).tiny, margins)
 
 
+def _without_value(comparison: Comparison, responses: Mapping[str, Array], trial: int) -> InputError:
+    quoted = []
+    for term in comparison.terms:
+        values = term.members(responses)[..., trial]
+        if values.ndim == 0:
+            quoted.append(f"{term} = {values:.6g}")
+        else:
+            quoted.append(f"{term} is from {values.min():.6g} to {values.max():.6g}")
+    return InputError(
+        f"failure: the arithmetic in {comparison} has no finite value (it is NaN or infinite) in a trial where "
+        f"{words.first_few(quoted, _MOST_RESPONSES_QUOTED)}. Look for a division by zero, or for a root or a logarithm "
+        "of a negative number. Write the condition so that it always has a value, such as a > 2 * b for a / b > 2, "
+        "or sqrt(max(a, 0)) for sqrt(a). The trials so far are kept."
+    )
+
+
 def parse_failure(text: str) -> Failure:
-    """Parse a condition such as "drift > 0.36 or (M < 64.8 and V < 72)"."""
+    """Parse a condition such as "abs(drift) / 3.6 > 0.02 or (M < 64.8 and V < 72)"."""
     text = checks.text("failure", text)
     comparisons, tree = parse_condition(text)
     return Failure(text, comparisons, tree)

@@ -3,43 +3,32 @@
 any_of      all_of ("or" all_of)...
 all_of      group ("and" group)...
 group       "(" any_of ")", or a comparison
-comparison  operand ("<", "<=", ">" or ">=") operand
-operand     a number, or a response with any indices: drift, u[0], u[1, -1] or u[1][-1]
+comparison  sum ("<", "<=", ">" or ">=") sum
+sum         product ("+" or "-" product)...
+product     signed ("*" or "/" signed)...
+signed      ("+" or "-") signed, or a power
+power       operand, or operand ("**" or "^") signed
+operand     "(" sum ")", a number, a function of sums, or a response with any indices: u[0], u[1, -1] or u[1][-1]
 """
 
-import collections
 import math
-import re
-from collections.abc import Callable
-from typing import NoReturn, TypeVar
 
 from fera.core import checks
 from fera.errors import InputError
-from fera.problem.comparisons import Comparison, Junction, Term
+from fera.problem.comparisons import MIRRORED, Comparison, Junction, compare
+from fera.problem.expressions import Expression, Operation, Term, constant_value, is_constant
+from fera.problem.failure_tokens import Tokens
+from fera.problem.operations import FUNCTIONS, NEGATION, REDUCTIONS
 
 MAX_LENGTH = 20_000
 """The most characters in a condition. It bounds the time to parse one, and to apply it to every trial."""
 
 MAX_DEPTH = 30
-"""The deepest brackets. It keeps the parser, and all that walks the tree, far from Python's limit on recursion."""
+"""The deepest brackets, signs and powers. It keeps the parser far from Python's limit on recursion."""
 
-_TOKEN = re.compile(
-    r"""
-    [-+]? \s* (?: [0-9][0-9_]* \.? [0-9]* | \.[0-9]+ ) (?: [eE][-+]?[0-9]+ )?  # a number, with its sign
-    | \w+                                                                     # a name, "and" or "or"
-    | [<>=!]= | && | \|\|                                                     # an operator of two characters
-    | \S                                                                      # any other character
-    """,
-    re.VERBOSE,
-)
-
-_TYPOGRAPHY = str.maketrans({"≥": ">=", "≤": "<=", "−": "-"})
-"""What a condition that is copied from a typeset document may hold."""
-
-_MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<="}
-"""Each operator, and the one that says the same with the two sides exchanged."""
-
-_Number = TypeVar("_Number", int, float)
+MAX_CHAIN = 100
+"""The most operations of which each needs the result of the one before, as in a + b + c. It does the same for all that
+walks an expression."""
 
 
 def parse_condition(text: str) -> tuple[tuple[Comparison, ...], Junction | int]:
@@ -51,123 +40,159 @@ def parse_condition(text: str) -> tuple[tuple[Comparison, ...], Junction | int]:
     return tuple(parser.comparisons), tree
 
 
-class _Parser:
-    """Recursive descent, with a method for each rule of the grammar. `depth` counts the brackets that are open."""
-
-    def __init__(self, text: str) -> None:
-        self.comparisons: list[Comparison] = []
-        self._text = text
-        self._tokens = collections.deque(_TOKEN.findall(text.translate(_TYPOGRAPHY)))
-
-    def whole_condition(self) -> Junction | int:
-        tree = self._any_of(depth=0)
-        if self._tokens:
-            self._refuse("and, or, or the end")
-        return tree
-
-    def _any_of(self, depth: int) -> Junction | int:
-        parts = [self._all_of(depth)]
-        while self._accept("or"):
-            parts.append(self._all_of(depth))
-        return _joined("or", parts)
-
-    def _all_of(self, depth: int) -> Junction | int:
-        parts = [self._group(depth)]
-        while self._accept("and"):
-            parts.append(self._group(depth))
-        return _joined("and", parts)
-
-    def _group(self, depth: int) -> Junction | int:
-        if not self._accept("("):
-            return self._index_of(self._comparison())
-        if depth == MAX_DEPTH:
-            raise InputError(f"failure has brackets more than {MAX_DEPTH} deep, which is the limit. Flatten it.")
-        inside = self._any_of(depth + 1)
-        if not self._accept(")"):
-            self._refuse("a closing bracket")
-        return inside
-
-    def _comparison(self) -> Comparison:
-        """The next comparison, turned round if need be so that a response is on its left."""
-        left = self._operand()
-        if self._peek() not in _MIRRORED:
-            self._refuse("a comparison")
-        operator = self._tokens.popleft()
-        right = self._operand()
-        if isinstance(left, Term):
-            return Comparison(left, operator, right)
-        if isinstance(right, Term):
-            return Comparison(right, _MIRRORED[operator], left)
-        raise InputError(f"failure = {checks.brief(self._text)} compares two numbers. Name a response.")
-
-    def _operand(self) -> Term | float:
-        token = self._peek()
-        if token.isidentifier() and token.lower() not in ("and", "or"):
-            return self._term()
-        return self._number(float, "a response or a number")
-
-    def _term(self) -> Term:
-        name = self._tokens.popleft()
-        index = []
-        while self._accept("["):
-            index.append(self._number(int, "a whole index"))
-            while self._accept(","):
-                index.append(self._number(int, "a whole index"))
-            if not self._accept("]"):
-                self._refuse("]")
-        return Term(name, tuple(index))
-
-    def _number(self, convert: Callable[[str], _Number], expected: str) -> _Number:
-        without_spaces = "".join(self._peek().split())
-        try:
-            value = convert(without_spaces)
-            finite = math.isfinite(value)
-        except (ValueError, OverflowError):
-            self._refuse(expected)
-        if not finite:
-            self._refuse(expected)
-        self._tokens.popleft()
-        return value
-
-    def _index_of(self, comparison: Comparison) -> int:
-        """A comparison that is written twice is kept once."""
-        if comparison not in self.comparisons:
-            self.comparisons.append(comparison)
-        return self.comparisons.index(comparison)
-
-    def _peek(self) -> str:
-        """The next token, or an empty string at the end."""
-        return self._tokens[0] if self._tokens else ""
-
-    def _accept(self, token: str) -> bool:
-        """Move past the next token if it is this one, in any letter case."""
-        if self._peek().lower() != token:
-            return False
-        self._tokens.popleft()
-        return True
-
-    def _refuse(self, expected: str) -> NoReturn:
-        token = self._peek()
-        shown = checks.brief(token) if token else "the end"
-        raise InputError(
-            f"failure = {checks.brief(self._text)}: expected {expected}, but found {shown}. {_advice(token)}"
-        )
-
-
-def _joined(word: str, parts: list[Junction | int]) -> Junction | int:
+def joined(word: str, parts: list[Junction | int]) -> Junction | int:
+    """The parts joined by "or" or "and". A single part needs no junction."""
     if len(parts) == 1:
         return parts[0]
     return Junction(word, tuple(parts))
 
 
-def _advice(token: str) -> str:
-    """The likeliest cure for a token that is out of place."""
-    if token in ("=", "==", "!="):
-        return "Compare with <, <=, > or >=."
-    if token in ("&", "&&", "|", "||"):
-        return "Join comparisons with the words and, or."
-    if token == ",":
-        return "Write numbers with a decimal point and no separators."
-    if token in _MIRRORED:
-        return "Write a range as two comparisons joined by and."
-    return 'Compare responses and numbers, as in "drift > 0.36 or M < 64.8"; arithmetic belongs in the model.'
+class _Parser:
+    """Recursive descent, with a method for each rule of the grammar. `depth` counts the brackets that are open."""
+
+    def __init__(self, text: str) -> None:
+        self.comparisons: dict[Comparison, int] = {}
+        """The index of each. One that is written twice is kept once."""
+        self._text = text
+        self._tokens = Tokens(text)
+
+    def whole_condition(self) -> Junction | int:
+        tree = self._any_of(depth=0)
+        if self._tokens.peek():
+            self._tokens.refuse("and, or, or the end")
+        return tree
+
+    def _any_of(self, depth: int) -> Junction | int:
+        parts = [self._all_of(depth)]
+        while self._tokens.accept("or"):
+            parts.append(self._all_of(depth))
+        return joined("or", parts)
+
+    def _all_of(self, depth: int) -> Junction | int:
+        parts = [self._group(depth)]
+        while self._tokens.accept("and"):
+            parts.append(self._group(depth))
+        return joined("and", parts)
+
+    def _group(self, depth: int) -> Junction | int:
+        if not self._tokens.opens_a_condition():
+            return self.comparisons.setdefault(self._comparison(depth), len(self.comparisons))
+        self._tokens.take()
+        inside = self._any_of(_deeper(depth))
+        self._tokens.expect(")", "a closing bracket")
+        return inside
+
+    def _comparison(self, depth: int) -> Comparison:
+        left = self._sum(depth)
+        if self._tokens.peek() not in MIRRORED:
+            self._tokens.refuse("a comparison")
+        operator = self._tokens.take()
+        right = self._sum(depth)
+        if is_constant(left) and is_constant(right):
+            raise InputError(f"failure = {checks.brief(self._text)} compares two numbers. Name a response.")
+        return compare(left, operator, right)
+
+    def _sum(self, depth: int) -> Expression:
+        total = self._product(depth)
+        while self._tokens.peek() in ("+", "-"):
+            operator = self._tokens.take()
+            total = self._operation(operator, total, self._product(depth))
+        return total
+
+    def _product(self, depth: int) -> Expression:
+        product = self._signed(depth)
+        while self._tokens.peek() in ("*", "/"):
+            operator = self._tokens.take()
+            product = self._operation(operator, product, self._signed(depth))
+        return product
+
+    def _signed(self, depth: int) -> Expression:
+        if self._tokens.peek() not in ("+", "-"):
+            return self._power(depth)
+        sign = self._tokens.take()
+        # A single sign opens no level, so that a negative number may stand within the deepest brackets.
+        is_repeated = self._tokens.peek() in ("+", "-")
+        operand = self._signed(_deeper(depth) if is_repeated else depth)
+        if sign == "+":
+            return operand
+        if isinstance(operand, float):
+            return -operand
+        return self._operation(NEGATION, operand)
+
+    def _power(self, depth: int) -> Expression:
+        base = self._operand(depth)
+        if self._tokens.accept("**") or self._tokens.accept("^"):
+            return self._operation("**", base, self._signed(_deeper(depth)))
+        return base
+
+    def _operand(self, depth: int) -> Expression:
+        if self._tokens.accept("("):
+            inside = self._sum(_deeper(depth))
+            self._tokens.expect(")", "a closing bracket")
+            return inside
+        token = self._tokens.peek()
+        if not token.isidentifier() or token.lower() in ("and", "or"):
+            return self._tokens.number(float, "a response or a number")
+        name = self._tokens.take()
+        # Only the bracket makes a name a function, so a response may be called max.
+        if self._tokens.peek() == "(":
+            return self._function(name, depth)
+        return Term(name, self._indices())
+
+    def _function(self, written: str, depth: int) -> Operation:
+        name = written.lower()
+        known = [*REDUCTIONS, *FUNCTIONS]
+        if name not in known:
+            advice = f"{checks.brief(written)} is no function. {checks.suggest(written, known)}"
+            self._tokens.refuse("a comparison or an operator", advice)
+        self._tokens.take()
+        operands = [self._sum(_deeper(depth))]
+        while self._tokens.accept(","):
+            operands.append(self._sum(_deeper(depth)))
+        self._tokens.expect(")", "a closing bracket")
+
+        if name in FUNCTIONS and len(operands) != len(FUNCTIONS[name].partials):
+            wanted = "one argument" if len(FUNCTIONS[name].partials) == 1 else "two arguments"
+            self._tokens.fail(f"{name} takes {wanted}, not {len(operands)}.")
+        return self._operation(name, *operands)
+
+    def _indices(self) -> tuple[int, ...]:
+        indices = []
+        while self._tokens.accept("["):
+            indices.append(self._index())
+            while self._tokens.accept(","):
+                indices.append(self._index())
+            self._tokens.expect("]", "]")
+        return tuple(indices)
+
+    def _index(self) -> int:
+        sign = self._tokens.take() if self._tokens.peek() in ("+", "-") else "+"
+        index = self._tokens.number(int, "a whole index")
+        return index if sign == "+" else -index
+
+    def _operation(self, name: str, *operands: Expression) -> Operation:
+        operation = Operation(name, operands)
+        if _chain_length(operation) > MAX_CHAIN:
+            raise InputError(
+                f"failure has a chain of more than {MAX_CHAIN} operations, which is the limit. Return an array and "
+                "use sum, or move the arithmetic into the model."
+            )
+        if is_constant(operation) and not math.isfinite(constant_value(operation)):
+            self._tokens.fail(f"{operation} has no finite value.")
+        if name == "/" and is_constant(operands[1]) and constant_value(operands[1]) == 0:
+            self._tokens.fail(f"{operation} divides by zero.")
+        return operation
+
+
+def _deeper(depth: int) -> int:
+    if depth == MAX_DEPTH:
+        raise InputError(
+            f"failure has brackets, signs or powers more than {MAX_DEPTH} deep, which is the limit. Flatten it."
+        )
+    return depth + 1
+
+
+def _chain_length(expression: Expression) -> int:
+    if not isinstance(expression, Operation):
+        return 0
+    return 1 + max(map(_chain_length, expression.operands))

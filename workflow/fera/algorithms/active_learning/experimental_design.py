@@ -131,7 +131,7 @@ class ExperimentalDesign:
         ratios = [_response_over_limit(comparison, responses) for comparison in self.failure.comparisons]
         return Observations(
             u=u,
-            margins=self.failure.margins(responses),
+            margins=self.failure.margins_for_sampling(responses),
             ratios=np.transpose(ratios),
             failed=counts_as_failed(self.failure, outcomes),
         )

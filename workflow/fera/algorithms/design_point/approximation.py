@@ -15,6 +15,7 @@ import numpy as np
 
 from fera.algorithms.design_point import summary
 from fera.algorithms.design_point.base import DesignPointMethod
+from fera.algorithms.design_point.branching import split_into_branches
 from fera.algorithms.design_point.cut_sets import CutSet
 from fera.algorithms.design_point.evaluator import Evaluator
 from fera.algorithms.design_point.fit import Fit, InvalidFit
@@ -49,29 +50,31 @@ class Approximation(DesignPointMethod, abc.ABC):
         """
 
     def run(self, problem: Problem, trials: Trials) -> Result:
-        assert problem.failure
+        failure = problem.failure
+        assert failure
         evaluator = Evaluator(problem, trials)
+        branching = split_into_branches(problem, evaluator, self.step)
+        problem = branching.problem
 
         search = self._find_design_points(problem, evaluator)
         if _lacks_needed_point(search):
             cause = "There is no pf, since a search that has not converged gives none. Use subset simulation."
-            return self._failed(problem, search, cause)
+            return self._failed(branching, search, cause)
         points = search.nearest_system_points(self.design_points)
 
         try:
             fits = evaluator.run(self._fit_all(problem, search))
         except InvalidFit as invalid:
-            return self._failed(problem, search, str(invalid))
+            return self._failed(branching, search, str(invalid))
 
         regions = self._regions(search, fits)
         pf = _system_probability(search.cut_sets, regions)
         components = None
-        if len(problem.failure.comparisons) > 1:
-            places = range(len(problem.failure.comparisons))
-            components = problem.failure.by_component(_component_probability(regions, place) for place in places)
+        if len(failure.comparisons) > 1:
+            components = failure.by_component(_component_probability(regions, places) for places in branching.places)
 
         discrepancies = evaluator.run(_find_discrepancies(problem, search, points, fits))
-        doubts = _doubts(points, fits, discrepancies)
+        doubts = [*branching.doubts, *_doubts(points, fits, discrepancies)]
         return Result(
             method=self.name,
             status="unreliable" if doubts else "approximate",
@@ -79,7 +82,7 @@ class Approximation(DesignPointMethod, abc.ABC):
             pf_if_unfinished_safe=pf,
             design_points=summary.describe_points(points, problem),
             components=components,
-            warnings=(*doubts, *self._notes(problem, search, points, discrepancies)),
+            warnings=(*doubts, *branching.notes, *self._notes(problem, search, points, discrepancies)),
             details=self._details(search, points, fits),
         )
 
@@ -166,9 +169,9 @@ def _region_around_origin(cut_set: CutSet, regions: _Regions) -> Region:
     return Region(origin, alphas, betas)
 
 
-def _component_probability(regions: _Regions, place: int) -> float | None:
-    """The probability of one comparison alone. None if it has no design point."""
-    comparison_regions = regions[(place,)]
+def _component_probability(regions: _Regions, places: Sequence[int]) -> float | None:
+    """The probability of one comparison alone, from those of its branches. None if it has no design point."""
+    comparison_regions = [region for place in places for region in regions[(place,)]]
     return union_probability(comparison_regions) if comparison_regions else None
 
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from fera.algorithms.design_point import summary
+from fera.algorithms.design_point.branching import Branching
 from fera.algorithms.design_point.cut_sets import minimal_cut_sets
 from fera.algorithms.design_point.evaluator import Evaluator
 from fera.algorithms.design_point.model_gradients import ModelGradientStatus
@@ -86,12 +87,13 @@ class DesignPointMethod:
         )
         return evaluator.run(search.run())
 
-    def _failed(self, problem: Problem, search: MultiStartResult, cause: str) -> Result:
+    def _failed(self, branching: Branching, search: MultiStartResult, cause: str) -> Result:
         """A result without a pf, which still has the design points that were found."""
+        problem = branching.problem
         points = search.nearest_system_points(self.design_points)
         return Result(
             method=self.name,
             status="failed",
             design_points=summary.describe_points(points, problem),
-            warnings=(*summary.search_warnings(search, problem), cause),
+            warnings=(*branching.doubts, *summary.search_warnings(search, problem), cause),
         )

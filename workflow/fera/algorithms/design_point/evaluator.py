@@ -7,10 +7,12 @@ import numpy as np
 
 from fera.algorithms.design_point.waves import MarginQuery, Query, Waves
 from fera.core.arrays import Array
-from fera.problem.comparisons import Term
+from fera.problem.comparisons import Comparison
+from fera.problem.expressions import Term
+from fera.problem.failure import Failure
 from fera.problem.problem import Problem
 from fera.protocol.evaluation import evaluate
-from fera.protocol.trials import Estimate, Outcomes, Request, Trials
+from fera.protocol.trials import Estimate, Outcomes, Request, Trials, join
 
 T = TypeVar("T")
 
@@ -28,6 +30,8 @@ class Evaluator:
         self._trials = trials
         self._known_margins: dict[bytes, Array] = {}
         self._known_derivatives: dict[bytes, Array] = {}
+        self._known_outcomes: dict[bytes, Outcomes] = {}
+        """Kept only for a condition with arithmetic, whose derivatives and branches depend on the responses."""
 
     @property
     def trial_count(self) -> int:
@@ -47,6 +51,19 @@ class Evaluator:
         except StopIteration as stop:
             return stop.value
 
+    def responses_at(self, u: Array, label: str) -> tuple[Mapping[str, Array], Array]:
+        """The responses that a condition with arithmetic reads at these points, and whether each trial finished."""
+        query = MarginQuery(u, label)
+        self._answer([query])
+        outcomes = join([self._known_outcomes[point.tobytes()] for point in self._physical_points(query)])
+        return outcomes.responses, outcomes.finished
+
+    def answer_for(self, failure: Failure) -> None:
+        """Go on with another form of the same condition. It must be called before any derivative is asked for."""
+        self._failure = failure
+        margins = failure.margins(join(list(self._known_outcomes.values())).responses)
+        self._known_margins = dict(zip(self._known_outcomes, margins, strict=True))
+
     def _answer(self, queries: Sequence[Query]) -> list[Array]:
         asked = [(query, self._physical_points(query)) for query in queries]
 
@@ -59,6 +76,8 @@ class Evaluator:
                 labels.append(query.label)
             else:
                 new_derivative_points.update(_unknown(points, self._known_derivatives))
+                if self._failure.has_arithmetic:  # The chain rule needs the responses there too.
+                    new_margin_points.update(_unknown(points[:, : self._inputs.dimension], self._known_margins))
 
         self._trials.report(Estimate(self.trial_count + len(new_margin_points) + len(new_derivative_points)))
 
@@ -67,7 +86,7 @@ class Evaluator:
         if new_margin_points:
             self._evaluate_margins(new_margin_points, labels[0])
         if gradient_trials is not None:
-            self._collect_derivatives(gradient_trials, list(new_derivative_points))
+            self._collect_derivatives(gradient_trials, new_derivative_points)
 
         return [self._look_up(query, points) for query, points in asked]
 
@@ -83,6 +102,11 @@ class Evaluator:
         outcomes = evaluate(self._trials, Request(np.array(list(points.values())), label))
         margins = self._failure.margins(outcomes.responses)
         self._known_margins.update(zip(points, margins, strict=True))
+        if self._failure.has_arithmetic:
+            responses = {name: outcomes.responses[name] for name in self._failure.response_names}
+            needed = Outcomes(outcomes.tags, outcomes.status, responses)
+            for row, key in enumerate(points):
+                self._known_outcomes[key] = needed.take(np.array([row]))
 
     def _submit_derivatives(self, points: _Points) -> Trials | None:
         """Start calls of the gradient function, and return where to collect them. None if there are none."""
@@ -94,11 +118,13 @@ class Evaluator:
         gradient_trials.submit(request, np.arange(len(points)))
         return gradient_trials
 
-    def _collect_derivatives(self, gradient_trials: Trials, keys: Sequence[bytes]) -> None:
+    def _collect_derivatives(self, gradient_trials: Trials, points: _Points) -> None:
+        keys = list(points)
         while any(key not in self._known_derivatives for key in keys):
             outcomes = gradient_trials.collect()
-            for tag, derivatives in zip(outcomes.tags, self._margin_derivatives(outcomes), strict=True):
-                self._known_derivatives[keys[tag]] = derivatives
+            for row, tag in enumerate(outcomes.tags):
+                supplied = {name: values[row] for name, values in outcomes.responses.items()}
+                self._known_derivatives[keys[tag]] = self._margin_derivatives(points[keys[tag]], supplied)
 
     def _look_up(self, query: Query, points: Array) -> Array:
         if isinstance(query, MarginQuery):
@@ -107,28 +133,39 @@ class Evaluator:
             return np.reshape(margins, (len(points), len(self._failure.comparisons)))
         return self._known_derivatives[points[0].tobytes()]
 
-    def _margin_derivatives(self, outcomes: Outcomes) -> Array:
-        """The derivatives of side·(limit - term), with the axes (trial, comparison, variable)."""
-        by_comparison = []
-        for comparison in self._failure.comparisons:
-            of_limit = self._operand_derivatives(comparison.limit, outcomes)
-            of_term = self._operand_derivatives(comparison.term, outcomes)
-            by_comparison.append(comparison.side * (of_limit - of_term))
-        return np.stack(by_comparison, axis=1)
+    def _margin_derivatives(self, point: Array, supplied: Mapping[str, Array]) -> Array:
+        """A row for each comparison and a column for each variable, from one call of the gradient function."""
+        dimension = self._inputs.dimension
+        comparisons = self._failure.comparisons
+        if not self._failure.has_arithmetic:
+            return np.array([_difference_of_derivatives(comparison, supplied, dimension) for comparison in comparisons])
 
-    def _operand_derivatives(self, operand: Term | float, outcomes: Outcomes) -> Array:
-        """The derivatives of one side of a comparison, with the axes (trial, variable). NaN where there are none."""
-        shape = (len(outcomes), self._inputs.dimension)
-        if not isinstance(operand, Term):
-            return np.zeros(shape)
-        if operand.name not in outcomes.responses:
-            return np.full(shape, np.nan)
-        # The axes are (trial, *response, 2, variable). The pair is a derivative, and a 1 if the model gave it.
-        by_member = np.moveaxis(outcomes.responses[operand.name], 0, -3)
-        member = by_member[operand.index]
-        derivatives = member[:, 0]
-        is_supplied = member[:, 1] == 1
-        return np.where(is_supplied, derivatives, np.nan)
+        responses = self._known_outcomes[point[:dimension].tobytes()].responses
+
+        def derivatives_of(term: Term) -> Array:
+            shape = term.members(responses).shape[:-1]
+            return np.broadcast_to(_supplied_derivatives(term, supplied), (*shape, dimension))
+
+        return self._failure.margin_derivatives(responses, derivatives_of)
+
+
+def _difference_of_derivatives(comparison: Comparison, supplied: Mapping[str, Array], dimension: int) -> Array:
+    """The derivatives of side·(limit - term), for a comparison without arithmetic."""
+    assert isinstance(comparison.term, Term)
+    of_limit = np.zeros(dimension)
+    if isinstance(comparison.limit, Term):
+        of_limit = of_limit + _supplied_derivatives(comparison.limit, supplied)
+    return comparison.side * (of_limit - _supplied_derivatives(comparison.term, supplied))
+
+
+def _supplied_derivatives(term: Term, supplied: Mapping[str, Array]) -> Array:
+    """A response's derivatives, with the variables along the last axis. NaN where the model gives none."""
+    if term.name not in supplied:
+        return np.array([np.nan])
+    # The axes are (*response, 2, variable). The pair is a derivative, and a 1 if the model gave it.
+    member = supplied[term.name][term.index]
+    is_supplied = member[..., 1, :] == 1
+    return np.where(is_supplied, member[..., 0, :], np.nan)
 
 
 def _unknown(points: Array, known: Mapping[bytes, Array]) -> _Points:

@@ -7,7 +7,7 @@ import numpy as np
 
 from fera.algorithms.markov_chains.levels import LevelRecord, weighted_samples
 from fera.core.arrays import Array
-from fera.problem.comparisons import Term
+from fera.problem.expressions import Operation, Term
 from fera.problem.failure import Failure
 from fera.protocol.trials import Outcomes
 from fera.reducers.curves import Curve, weighted_curve
@@ -34,7 +34,7 @@ class ScaledLimitState:
     @staticmethod
     def of(failure: Failure, first_level: Outcomes) -> "ScaledLimitState":
         """The condition, scaled by the trials of the first level. A single comparison stays in its own units."""
-        margins = failure.margins(first_level.responses)[first_level.finished]
+        margins = failure.margins_for_sampling(first_level.responses)[first_level.finished]
         samples, comparisons = margins.shape
         if comparisons == 1 or samples < 2:
             return ScaledLimitState(failure, np.ones(comparisons))
@@ -47,13 +47,13 @@ class ScaledLimitState:
 
     def margin(self, outcomes: Outcomes) -> Array:
         """Each trial's margin for the whole condition. An unfinished trial is deep in failure, at -∞."""
-        scaled = self.failure.margins(outcomes.responses) / self.scales
+        scaled = self.failure.margins_for_sampling(outcomes.responses) / self.scales
         return np.where(outcomes.finished, self.failure.combine(scaled), -np.inf)
 
     def measure(self, outcomes: Outcomes) -> tuple[Array, Array]:
         """The trials' margins, and the values that a level keeps for `response_curve` and `components`.
 
-        The first column of those is the first comparison's response. The others say whether each comparison holds.
+        The first column of those is the first comparison's term. The others say whether each comparison holds.
         """
         margin = self.margin(outcomes)
         response = self.failure.comparisons[0].term.pick(outcomes.responses)
@@ -61,10 +61,10 @@ class ScaledLimitState:
         return margin, np.column_stack([response, holds])
 
     @property
-    def followed_term(self) -> Term | None:
-        """The response that the levels follow, if the condition is one comparison with a number."""
+    def followed_term(self) -> Term | Operation | None:
+        """The response or the arithmetic that the levels follow, if the condition is one comparison with a number."""
         first, *others = self.failure.comparisons
-        if others or isinstance(first.limit, Term):
+        if others or not isinstance(first.limit, float):
             return None
         return first.term
 
@@ -73,7 +73,7 @@ class ScaledLimitState:
         if self.followed_term is None:
             return None
         comparison = self.failure.comparisons[0]
-        assert not isinstance(comparison.limit, Term)
+        assert isinstance(comparison.limit, float)
         return comparison.limit - comparison.side * margin
 
     def response_curve(self, records: Sequence[LevelRecord]) -> Curve | None:

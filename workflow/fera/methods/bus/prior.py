@@ -12,7 +12,6 @@ from fera.core.arrays import Array
 from fera.files.measurements import align, read_measurements
 from fera.methods.bus.likelihoods import Likelihood, MeasurementLikelihood, ResponseLikelihood, named_response
 from fera.probability.streams import stream_key
-from fera.problem.comparisons import Term
 from fera.problem.problem import Problem
 from fera.protocol.evaluation import evaluate
 from fera.protocol.trials import Outcomes, Request, Trials, join
@@ -101,12 +100,7 @@ def sample_request(problem: Problem, distribution: str, u: Array) -> Request:
 
 def needed_responses(problem: Problem, noise: object) -> list[str]:
     """The sorted names that the failure condition and the noise refer to. The chains cannot do without these."""
-    names = set()
-    if problem.failure:
-        for comparison in problem.failure.comparisons:
-            names.add(comparison.term.name)
-            if isinstance(comparison.limit, Term):
-                names.add(comparison.limit.name)
+    names = set(problem.failure.response_names) if problem.failure else set()
     if isinstance(noise, str):
         names.add(noise)
     return sorted(names)

@@ -14,6 +14,7 @@ import numpy as np
 
 from fera.algorithms.design_point import summary
 from fera.algorithms.design_point.base import DesignPointMethod
+from fera.algorithms.design_point.branching import split_into_branches
 from fera.algorithms.design_point.evaluator import Evaluator
 from fera.algorithms.design_point.multi_start import MultiStartResult
 from fera.algorithms.design_point.point import COLLAPSE, SearchPoint, first_order_probability
@@ -80,26 +81,30 @@ class ImportanceSampling(DesignPointMethod):
     def run(self, problem: Problem, trials: Trials) -> Result:
         assert problem.failure
         evaluator = Evaluator(problem, trials)
-        search = self._find_design_points(problem, evaluator)
+        branching = split_into_branches(problem, evaluator, self.step)
+        searched = branching.problem
+        search = self._find_design_points(searched, evaluator)
         points = search.nearest_system_points(self.design_points)
 
         centres = _centres(search, points, problem.inputs.dimension)
         if not len(centres):
             cause = "There is no point to sample around. Subset simulation needs no search."
-            return self._failed(problem, search, cause)
+            return self._failed(branching, search, cause)
         if evaluator.trial_count >= self.max_trials:
             cause = "The search used up max_trials. Raise it. Subset simulation needs no search."
-            return self._failed(problem, search, cause)
+            return self._failed(branching, search, cause)
 
         samples = WeightedSamples(problem, NormalMixture.around(centres))
         history = self._sample_in_rounds(samples, trials, evaluator.trial_count)
         estimate = samples.estimate()
         if estimate is None:
             cause = f"None of {samples.count:,} samples around the design points failed. Use subset simulation."
-            return self._failed(problem, search, cause)
+            return self._failed(branching, search, cause)
 
-        component_pfs = [_component_pf(search, samples, place) for place in range(len(problem.failure.comparisons))]
-        doubts = self._doubts(search, estimate)
+        component_pfs = [
+            _component_pf(search, samples, place, branches) for place, branches in enumerate(branching.places)
+        ]
+        doubts = [*branching.doubts, *self._doubts(search, estimate)]
         return Result(
             method=self.name,
             status="unreliable" if doubts else "ok",
@@ -107,9 +112,9 @@ class ImportanceSampling(DesignPointMethod):
             interval=estimate.interval,
             cov=estimate.cautious_cov,
             pf_if_unfinished_safe=samples.pf_if_unfinished_safe(),
-            design_points=summary.describe_points(points, problem),
+            design_points=summary.describe_points(points, searched),
             components=problem.failure.by_component(component_pfs),
-            warnings=(*doubts, *_notes(search, problem)),
+            warnings=(*doubts, *_notes(search, searched)),
             details=ImportanceSamplingDetails(
                 **summary.search_details(search, points),
                 samples=samples.count,
@@ -193,11 +198,16 @@ def _is_usable_centre(point: SearchPoint) -> bool:
     return point.distance_to_failure < _USABLE_DISTANCE or point.trouble == COLLAPSE
 
 
-def _component_pf(search: MultiStartResult, samples: WeightedSamples, place: int) -> float | None:
-    """The probability of one comparison: from the samples if it fails the system alone, and else to first order."""
-    if (place,) in search.cut_sets:
+def _component_pf(
+    search: MultiStartResult, samples: WeightedSamples, place: int, branches: tuple[int, ...]
+) -> float | None:
+    """The probability of one comparison: from the samples if it fails the system alone, and else to first order.
+
+    `place` is its index in the user's condition, and `branches` are the indices that stand for it in the search.
+    """
+    if (branches[0],) in search.cut_sets:
         return samples.comparison_pf(place)
-    design_points = search.design_points[(place,)]
+    design_points = [point for branch in branches for point in search.design_points[(branch,)]]
     return first_order_probability(design_points) if design_points else None
 
 

@@ -141,6 +141,10 @@ def _judge_tail(findings: CheckFindings, tail: Tail, node_indices: Array, outcom
     """Add the factor by which a comparison's probability is off to the findings."""
     predicted = _predict(tail.cuts, node_indices)[outcomes.finished]
     true_values = compared_quantity(tail.comparison, outcomes.responses)[outcomes.finished]
+    if not np.isfinite(true_values).all():
+        findings.warnings.append(f"The arithmetic in {tail.comparison} has no finite value in a trial of the check.")
+        findings.unreliable = True
+        return
     ratios = true_values / predicted
     factor = max(_corrected_pf(tail, predicted, ratios) / tail.pf, _LEAST_FACTOR)
     times_off = max(factor, 1 / factor)

@@ -18,6 +18,7 @@ from fera.methods.mdrm.details import CheckDetails, MDRMDetails, ResponseDetails
 from fera.methods.mdrm.grid import Grid, build_grid
 from fera.methods.mdrm.tails import FailureEstimate, estimate_failure
 from fera.methods.mdrm.view import MDRMView
+from fera.problem.expressions import terms_in
 from fera.problem.failure import Failure
 from fera.problem.problem import Problem
 from fera.protocol.evaluation import evaluate
@@ -190,7 +191,7 @@ def _responses_to_fit(cuts: Mapping[str, Cuts], failure: Failure | None) -> set[
     scalars = _scalar_responses(cuts)
     wanted = set(scalars[:_EAGER_DENSITIES])
     if failure is not None:
-        compared = {comparison.term.name for comparison in failure.comparisons}
+        compared = {term.name for comparison in failure.comparisons for term in terms_in(comparison.term)}
         wanted |= compared.intersection(scalars)
     return wanted
 
@@ -202,7 +203,7 @@ def _scalar_responses(cuts: Mapping[str, Cuts]) -> list[str]:
 def _status(problem: Problem, estimate: FailureEstimate, findings: CheckFindings) -> Status:
     if problem.failure is not None and estimate.pf is None:
         return "failed"
-    if findings.unreliable:
+    if findings.unreliable or estimate.unreliable:
         return "unreliable"
     return "approximate"
 

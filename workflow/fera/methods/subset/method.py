@@ -25,6 +25,7 @@ from fera.core.arrays import Array
 from fera.methods.subset.details import SubsetDetails, SubsetLevel
 from fera.methods.subset.view import SubsetView
 from fera.probability.streams import stream, stream_key
+from fera.problem.expressions import Term
 from fera.problem.problem import Problem
 from fera.protocol.evaluation import evaluate
 from fera.protocol.result import Result
@@ -219,7 +220,7 @@ def _responses(
     """The first level's statistics. A scalar response that the levels followed has its curve from all of them."""
     responses = summary.responses()
     term = limit_state.followed_term
-    if term is not None and not term.index:
+    if isinstance(term, Term) and not term.index:
         curve = limit_state.response_curve(records)
         responses[term.name] = dataclasses.replace(responses[term.name], curve=curve)
     return responses

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from fera.core.arrays import Array
-from fera.problem.comparisons import Comparison, Term
+from fera.problem.comparisons import Comparison
+from fera.problem.expressions import Term
 from fera.reducers.curves import Curve
 from fera.reporting.entries import Entry
 from fera.reporting.plots.style import DARK_GREY, label, literal, tidy
@@ -55,7 +56,7 @@ def draw_curves(figure: Any, entries: Sequence[Entry], name: str) -> None:
 def _limits_on(name: str, entries: Sequence[Entry]) -> list[Comparison]:
     """The comparisons of the response with a number."""
     comparisons = dict.fromkeys(comparison for entry in entries for comparison in comparisons_of(entry.result))
-    return [limit for limit in comparisons if limit.term == Term(name) and not isinstance(limit.limit, Term)]
+    return [limit for limit in comparisons if limit.term == Term(name) and isinstance(limit.limit, float)]
 
 
 def _lowest_probability_shown(entries: Sequence[Entry]) -> float:
