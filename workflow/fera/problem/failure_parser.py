@@ -90,6 +90,7 @@ class _Parser:
         right = self._sum(depth)
         if is_constant(left) and is_constant(right):
             raise InputError(f"failure = {checks.brief(self._text)} compares two numbers. Name a response.")
+        self._check_constants(left, right)
         return compare(left, operator, right)
 
     def _sum(self, depth: int) -> Expression:
@@ -177,11 +178,17 @@ class _Parser:
                 f"failure has a chain of more than {MAX_CHAIN} operations, which is the limit. Return an array and "
                 "use sum, or move the arithmetic into the model."
             )
-        if is_constant(operation) and not math.isfinite(constant_value(operation)):
-            self._tokens.fail(f"{operation} has no finite value.")
+        if is_constant(operation):
+            return operation  # It is worked out once, when it has grown as far as it will.
+        self._check_constants(*operands)
         if name == "/" and is_constant(operands[1]) and constant_value(operands[1]) == 0:
             self._tokens.fail(f"{operation} divides by zero.")
         return operation
+
+    def _check_constants(self, *expressions: Expression) -> None:
+        for expression in expressions:
+            if is_constant(expression) and not math.isfinite(constant_value(expression)):
+                self._tokens.fail(f"{expression} has no finite value.")
 
 
 def _deeper(depth: int) -> int:
