@@ -1,10 +1,13 @@
 """Which files belong to a model, and whether one has changed."""
 
 import ast
+import contextlib
 import hashlib
 import os
 import warnings
+from collections.abc import Sequence
 
+from fera.trials.identity.docstrings import DOCSTRING_READERS, reads_docstrings, remove_docstrings
 from fera.trials.identity.installed import is_within, library_folder
 
 MISSING = "missing"
@@ -47,17 +50,36 @@ def digest_file(path: str) -> str:
         return MISSING
 
 
-def digest_source(source: bytes) -> str:
-    """Two hashes: of the bytes, which holds across Pythons, and of the code, which ignores comments and layout."""
+def digest_source(source: bytes, *, keep_docstrings: bool = False) -> str:
+    """Hashes of the bytes, of the code without its docstrings, and of the code with them.
+
+    The first holds across Pythons, and the others ignore comments and layout. The second is left out if the code reads
+    docstrings, or with `keep_docstrings`, which is for when another file does.
+    """
     try:
-        code = ast.unparse(parse(source, "")).encode(errors="backslashreplace")
+        tree = parse(source, "")
+        versions = [_unparsed(tree)]
+        if not keep_docstrings and not reads_docstrings(tree):
+            remove_docstrings(tree)
+            versions.insert(0, _unparsed(tree))
     except (SyntaxError, ValueError, RecursionError):
-        code = source
-    return f"{_hash(source)}/{_hash(code)}"
+        versions = [source]
+    return "/".join(map(_hash, [source, *dict.fromkeys(versions)]))
+
+
+def digest_sources(sources: Sequence[bytes]) -> list[str]:
+    """The digests of a model's Python files, any of which may read the docstrings of the others."""
+    keep_docstrings = False
+    for source in sources:
+        if not any(name.encode() in source for name in DOCSTRING_READERS):
+            continue
+        with contextlib.suppress(SyntaxError, ValueError, RecursionError):
+            keep_docstrings |= reads_docstrings(parse(source, ""))
+    return [digest_source(source, keep_docstrings=keep_docstrings) for source in sources]
 
 
 def ignoring_layout(digest: str) -> str:
-    """Of a Python file's digest, the hash of the code. Any other digest is returned whole."""
+    """The one hash that stands for a digest in the name of a folder. For a Python file, it is that of the code."""
     return digest.rpartition("/")[2]
 
 
@@ -66,11 +88,27 @@ def digests_match(first: str, second: str) -> bool:
     return not set(first.split("/")).isdisjoint(second.split("/"))
 
 
+def merged(stored: str, current: str) -> str:
+    """A stored digest, with the hashes that a matching one has and that the release which stored it did not give.
+
+    The first hash and the last keep their places, since reports show the one and folders are named by the other.
+    """
+    hashes = stored.split("/")
+    if len(hashes) >= len(current.split("/")):
+        return stored
+    added = [new for new in current.split("/") if new not in hashes]
+    return "/".join([*hashes[:-1], *added, hashes[-1]])
+
+
 def parse(source: bytes, path: str) -> ast.Module:
     """The syntax tree, without the warnings that running the file will give anyway."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         return ast.parse(source, path)
+
+
+def _unparsed(tree: ast.Module) -> bytes:
+    return ast.unparse(tree).encode(errors="backslashreplace")
 
 
 def _hash(data: bytes) -> str:

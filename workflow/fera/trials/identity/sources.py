@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from importlib.machinery import ModuleSpec, PathFinder
 
 from fera.core.paths import absolute
+from fera.trials.identity import installed
 from fera.trials.identity.files import is_users, parse
 from fera.trials.job import Source
 
@@ -21,6 +22,11 @@ def locate(name: str, search: Sequence[str]) -> str | None:
 
 def users_modules(names: Iterable[str], search: Sequence[str], folder: str) -> list[tuple[str, str]]:
     """The name and file of each of these modules that is the user's own. `folder` is the model's."""
+    installed.forget()
+    return _users_among(names, search, folder)
+
+
+def _users_among(names: Iterable[str], search: Sequence[str], folder: str) -> list[tuple[str, str]]:
     modules = []
     for name in names:
         path = locate(name, search)
@@ -40,7 +46,7 @@ def gather(start: Iterable[tuple[str, str]], search: Sequence[str], folder: str)
             sources[name] = Source(path, file.read())
         imported = set(_possible_imports(name, sources[name])) - seen
         seen |= imported
-        unread += users_modules(imported, search, folder)
+        unread += _users_among(imported, search, folder)
     return dict(sorted(sources.items()))
 
 
