@@ -7,6 +7,7 @@ from typing import Any
 
 from fera.core.checks import blaming
 from fera.errors import InputError
+from fera.files import backslashes
 from fera.files.text import PASTED_TO_PLAIN, read_lines
 
 MAX_BYTES = 1_000_000
@@ -20,7 +21,7 @@ _ADVICE_BY_MISTAKE = {
     r"=\s*-?\d+,\d": "Write numbers with a decimal point and no thousands separator.",
     r"=\s*-?\.\d|=\s*-?\d+\.(?!\d)": "A decimal point needs a digit on both sides, as in 0.5 and 5.0.",
     r"\d\s*%": "Write a percentage as a fraction: 0.1 for 10%.",
-    r'"[^"]*\\[^"]*"': "In a path, use / or put the text in single quotes.",
+    r'"[^"]*\\[^"]*"': backslashes.ADVICE,
     r"=\s*(True|False|TRUE|FALSE)\b": "Write true and false in lower case.",
     r"=\s*(?!true|false|inf|nan)[A-Za-z]": "Put text in double quotes.",
     r"\{[^}]*$": "Keep a { ... } on one line.",
@@ -42,11 +43,13 @@ def read_toml(path: Path) -> dict[str, Any]:
             lines.append(_with_plain_characters(_as_utf8(line, number)))
         text = "\n".join(lines)
         try:
-            return tomllib.loads(text)
+            table = tomllib.loads(text)
         except RecursionError:
             raise InputError("its brackets are nested too deep. Flatten them.") from None
         except ValueError as error:
             raise InputError(_explain(str(error), text)) from None
+        backslashes.refuse_swallowed_backslashes(table, text, str(path.parent))
+    return table
 
 
 def _as_utf8(line: str, number: int) -> str:
