@@ -39,7 +39,7 @@ def test_dependencies_have_lower_bounds_and_no_pins():
 @pytest.mark.slow
 @pytest.mark.timeout(1200)
 @pytest.mark.parametrize("source", ["wheel", "git"])
-@pytest.mark.parametrize("version", ["3.11", "3.12"])
+@pytest.mark.parametrize("version", ["3.11", "3.12", "3.13"])
 def test_a_new_environment_runs_the_steel_frame(tmp_path, version, source):
     call(python(version), "-m", "venv", "env", cwd=tmp_path)
     what, tools = f"git+{ROOT.as_uri()}", tmp_path / "env" / "bin"
