@@ -6,7 +6,9 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from fera.campaign.stored_results import from_record, latest
+from fera.core import paths
 from fera.errors import FeraError, InputError
+from fera.files.replacing import not_written, replacing
 from fera.trials.store.snapshot import Snapshot, read_snapshot
 from fera.trials.store.summary import summarise_store
 
@@ -24,7 +26,7 @@ def report(store: str | os.PathLike[str], file: str | os.PathLike[str] | None = 
     from fera.reporting.provenance import StoredResult
     from fera.reporting.report import page
 
-    store = Path(store).expanduser()
+    store = _store_path(store)
     snapshot = read_snapshot(store)
     path = Path(file).expanduser() if file else _report_beside(store)
     with _replacing(path, store, _is_report) as staged:
@@ -39,7 +41,7 @@ def export(store: str | os.PathLike[str], file: str | os.PathLike[str]) -> int:
     """Write the trials as CSV or NetCDF, by the file's suffix. Returns how many there are."""
     from fera.trials.store.export import write_csv, write_netcdf
 
-    snapshot = read_snapshot(Path(store).expanduser())
+    snapshot = read_snapshot(_store_path(store))
     path = Path(file).expanduser()
     if path.suffix.lower() == ".csv":
         with _replacing(path, snapshot.path, _is_csv_export) as staged:
@@ -48,6 +50,11 @@ def export(store: str | os.PathLike[str], file: str | os.PathLike[str]) -> int:
         with _replacing(path, snapshot.path, _is_netcdf_export) as staged:
             return write_netcdf(snapshot, staged, _units(snapshot))
     raise InputError(f"{path} must end in .csv or .nc, which says the format.")
+
+
+def _store_path(store: str | os.PathLike[str]) -> Path:
+    """Zarr and xarray would cancel ".." as text, even after a link."""
+    return Path(paths.normalized(Path(store).expanduser()))
 
 
 def _report_beside(store: Path) -> Path:
@@ -66,21 +73,17 @@ def _units(snapshot: Snapshot) -> dict[str, str]:
 @contextlib.contextmanager
 def _replacing(path: Path, store: Path, is_ours: Callable[[Path], bool]) -> Iterator[Path]:
     """Gives a path to write to. The file then appears whole, or not at all."""
-    staged = path.parent / f".fera-{os.getpid()}.part"
     try:
         _check_place(path, store, is_ours)
-        try:
+        with replacing(path) as staged:
             yield staged
-            os.replace(staged, path)
-        finally:
-            staged.unlink(missing_ok=True)
     except OSError as error:
-        raise FeraError(f"{path} cannot be written: {error.strerror or error}. Give another place.") from None
+        raise FeraError(not_written(path, error)) from None
 
 
 def _check_place(path: Path, store: Path, is_ours: Callable[[Path], bool]) -> None:
     """A file takes the place of an earlier one of its kind, or of an empty one, and of nothing else."""
-    if path.resolve().is_relative_to(store.resolve()):
+    if Path(os.path.realpath(path)).is_relative_to(store.resolve()):
         raise InputError(f"{path} is inside the store, which only a campaign may write to. Give another place.")
     if not path.absolute().parent.is_dir():
         raise InputError(f"there is no folder {path.parent}. Make it, or give another place.")

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from fera.core import checks
 from fera.errors import InputError
+from fera.files.replacing import replacing
 
 
 def catalogue() -> dict[str, str]:
@@ -31,7 +32,9 @@ def copy_example(example: str, folder: Path | None) -> None:
                 raise InputError(f"{path} already exists, and is left alone. Give another folder.")
         folder.mkdir(parents=True, exist_ok=True)
         for path, content in files.items():
-            path.write_bytes(content)
+            if not path.exists():
+                with replacing(path) as staged:
+                    staged.write_bytes(content)
     except OSError as error:
         raise InputError(f"{error.filename} cannot be written: {error.strerror}. Give another folder.") from None
     print(f"Wrote {', '.join(sorted(path.name for path in files))} in {folder}. Next:")

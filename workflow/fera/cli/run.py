@@ -15,6 +15,7 @@ from fera.cli.output import EXIT_FAILURE, complain, print_json
 from fera.core.checks import blaming
 from fera.core.origin import is_feras
 from fera.errors import FeraError, InputError
+from fera.files.replacing import check_replaceable, not_written
 from fera.protocol.method import view_of
 from fera.protocol.result import Result
 
@@ -73,6 +74,11 @@ def _check_outputs(outputs: Outputs, file: CampaignFile) -> None:
             f"--posterior {posterior} must be in a folder that exists, and needs a bus analysis, or another that "
             "updates the inputs."
         )
+    for path in filter(None, (plot, posterior)):
+        try:
+            check_replaceable(path)
+        except OSError as error:
+            raise InputError(not_written(path, error)) from None
 
 
 def _folder_exists(path: Path) -> bool:
@@ -126,7 +132,9 @@ def _save_plot(results: Sequence[Result], path: Path) -> None:
 
     try:
         plot(results).savefig(path)
-    except (OSError, InputError) as error:
+    except OSError as error:
+        raise FeraError(f"No plot was written. {not_written(path, error)}") from None
+    except InputError as error:
         raise FeraError(f"No plot was written to {path}: {error}") from None
 
 
@@ -137,4 +145,4 @@ def _save_last_posterior(results: Sequence[Result], path: Path) -> None:
     try:
         posteriors[-1].save(path)
     except OSError as error:
-        raise FeraError(f"No posterior was written to {path}: {error}") from None
+        raise FeraError(f"No posterior was written. {not_written(path, error)}") from None

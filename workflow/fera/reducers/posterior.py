@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fera.core.arrays import Array
+from fera.files.replacing import replacing
 
 if TYPE_CHECKING:
     import xarray
@@ -43,9 +44,13 @@ class Posterior:
         return _dataset(self.samples)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a NetCDF file with the groups `posterior` and `prior`, for `arviz.from_netcdf`."""
-        _dataset(self.samples).to_netcdf(path, mode="w", group="posterior", engine="h5netcdf")
-        _dataset(self.prior_samples).to_netcdf(path, mode="a", group="prior", engine="h5netcdf")
+        """Write a NetCDF file with the groups `posterior` and `prior`, for `arviz.from_netcdf`.
+
+        An earlier file is replaced in one step, even while it is open, or is left whole.
+        """
+        with replacing(os.path.expanduser(path)) as staged:
+            _dataset(self.samples).to_netcdf(staged, mode="w", group="posterior", engine="h5netcdf")
+            _dataset(self.prior_samples).to_netcdf(staged, mode="a", group="prior", engine="h5netcdf")
 
     def thinned(self, numbers: int) -> dict[str, dict[str, Array]]:
         """Evenly spaced samples of the posterior and of the prior, each in at most about this many numbers."""

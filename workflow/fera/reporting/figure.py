@@ -2,14 +2,17 @@
 
 import base64
 import io
+import os
 import warnings
 from collections.abc import Sequence
+from typing import Any
 
 import matplotlib
 from matplotlib.figure import Figure
 
 from fera.core import checks
 from fera.errors import InputError
+from fera.files.replacing import replacing
 from fera.reporting.entries import entries_of
 from fera.reporting.sections import sections_by_heading
 from fera.results.data import ResultData
@@ -21,6 +24,17 @@ _DOTS_PER_INCH = 130
 
 class Picture(Figure):
     """A figure that a notebook shows without pyplot."""
+
+    def savefig(self, fname: Any, **settings: Any) -> None:
+        """As Matplotlib's, but a file is replaced in one step or left whole."""
+        if not isinstance(fname, str | os.PathLike):
+            super().savefig(fname, **settings)
+            return
+        path = os.fspath(fname)
+        if not settings.get("format") and os.path.splitext(path)[1] in ("", "."):
+            path = f"{path.rstrip('.')}.{matplotlib.rcParams['savefig.format']}"  # as Matplotlib names such a file
+        with replacing(path) as staged:
+            super().savefig(staged, **settings)
 
     def _repr_png_(self) -> bytes:
         image = io.BytesIO()

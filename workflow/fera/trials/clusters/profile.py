@@ -76,7 +76,7 @@ class ClusterProfile:
 
 def read_profile(path: str | os.PathLike[str]) -> ClusterProfile:
     """A profile from a TOML file."""
-    table = read_toml(Path(path))
+    table = read_toml(Path(path).expanduser())
     with blaming(str(path)):
         return checks.build(ClusterProfile, table)
 
