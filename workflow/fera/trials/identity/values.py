@@ -68,7 +68,7 @@ def definition(function: types.FunctionType) -> list[Any]:
 class Digester:
     """Call it with any object to get that object's digest.
 
-    That is one hash, fit to name a file. `for_store` gives both hashes where they differ, for `digests_match`.
+    That is the literal hash. With `for_store` it is both hashes where they differ, to compare with `digests_match`.
     """
 
     def __init__(self, *, for_store: bool = False) -> None:
@@ -79,6 +79,8 @@ class Digester:
         """Whether any code so far may read a docstring."""
 
     def __call__(self, thing: Any) -> str:
+        if not self._for_store:
+            return _LiteralHasher(self.modules)(thing)
         hasher = _EssentialHasher(self.modules, self._keeps_docstrings)
         essential = hasher(thing)
         if hasher.reads_docstrings and not self._keeps_docstrings:
@@ -90,7 +92,7 @@ class Digester:
                 literal = _LiteralHasher(self.modules)(thing)
                 # The last hash names folders in a store, so it is the released one unless that differs in each run.
                 hashes = [literal, essential] if hasher.met_passing_state else [essential, literal]
-        return "/".join(dict.fromkeys(hashes)) if self._for_store else hashes[-1]
+        return "/".join(dict.fromkeys(hashes))
 
 
 class _LiteralHasher:
