@@ -90,7 +90,7 @@ def test_plain_xarray_opens_it_without_a_warning(tmp_path, consolidated, recwarn
     trials = xarray.open_zarr(tmp_path / "s", consolidated=consolidated)
     assert trials.x.dims == ("trial", "x_dim_0")
     assert trials.y.values.tolist() == [2] * 5
-    assert trials.attrs["fera_format"] == 1
+    assert trials.attrs["fera_format"] == 2
     assert trials.status.attrs["flag_meanings"] == "ok not_converged error crashed timed_out"
     assert not recwarn.list
 
@@ -101,7 +101,7 @@ def test_a_million_trials_make_few_files_even_with_the_most_inputs(tmp_path):
             writer.append(rows(np.ones((100_000, 2))))
             writer.commit()
     files = sum(path.is_file() for path in (tmp_path / "long").rglob("*"))
-    assert files == 2 * 8 + 3  # two a variable, as for a single trial
+    assert files == 2 * 9 + 3  # two a variable, as for a single trial
     assert xarray.open_zarr(tmp_path / "long").y.sum().values == 2e6
     assert files + 2 * MAX_NAMES < 2000
     assert 1e6 / Column.plan(tmp_path, "float64", (20_000,)).shard_rows < 100
@@ -144,7 +144,7 @@ def test_damage_and_a_newer_format_are_refused(tmp_path):
     with pytest.raises(fera.StoreError, match="missing or cut short"):
         Writer(tmp_path)
     root = tmp_path / "zarr.json"
-    root.write_text(root.read_text().replace('"fera_format": 1', '"fera_format": 2'))
+    root.write_text(root.read_text().replace('"fera_format": 2', '"fera_format": 3'))
     with pytest.raises(fera.StoreError, match="Upgrade fera"):
         Writer(tmp_path)
 

@@ -1,34 +1,29 @@
 """A campaign: one model, one store and one seed, for any number of analyses."""
 
 import contextlib
-import dataclasses
 import os
 import weakref
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 from fera.campaign.background import Run
-from fera.campaign.provenance import method_options, model_title, provenance
-from fera.campaign.stored_results import from_record, latest, to_record
+from fera.campaign.provenance import model_title
+from fera.campaign.running import Analysis, AnalysisRun
+from fera.campaign.stored_results import from_record, latest
 from fera.core import checks
 from fera.core.arrays import UNFINISHED_STATUSES, TrialStatus
 from fera.errors import InputError
-from fera.problem import sanity_checks
 from fera.problem.model import Model
-from fera.problem.problem import MAX_SEED, Problem, pose
-from fera.protocol.analysis import analyse
+from fera.problem.problem import MAX_SEED, pose
 from fera.protocol.method import Method, missing_members
 from fera.protocol.result import Result
-from fera.protocol.trials import Estimate
 from fera.reporting.notebook import progress_display
-from fera.results.data import Response
-from fera.trials import trial_cache
 from fera.trials.clusters.start import Site, connect
 from fera.trials.packing import pack
 from fera.trials.progress import Tracker
 from fera.trials.rerun import rerun
-from fera.trials.session import Session
+from fera.trials.session import pack_for_store
 from fera.trials.store.snapshot import FERA_FOLDER, open_dataset, read_snapshot
 from fera.trials.store.summary import summarise_store
 from fera.trials.store.writer import Writer
@@ -76,9 +71,10 @@ class Campaign:
         self._background: Run | None = None
         self._closing = contextlib.ExitStack()
         weakref.finalize(self, self._closing.close)
-        job, fingerprint = pack(model)
+        pack(model)  # A model that is plainly wrong is refused before a store is made for it.
         with self._writing() as writer:
-            trial_cache.check_fingerprint(writer, job, fingerprint)
+            if writer.rows:
+                pack_for_store(model, writer)
 
     def __enter__(self) -> Self:
         """Keep other writers out until the block ends. Outside a block, they are kept out only during `run`."""
@@ -152,39 +148,20 @@ class Campaign:
         """Run a stored trial again in this process, for debugging. Returns its responses, and stores nothing."""
         return rerun(self.model, self.store, trial)
 
-    def _accept(self, method: Method, failure: str | None, retry: Any) -> "_Analysis":
+    def _accept(self, method: Method, failure: str | None, retry: Any) -> Analysis:
         if self._background and not self._background.done:
             raise InputError("an analysis is running in the background. Wait for its result(), or stop() it.")
         if isinstance(method, type) or missing_members(method):
             raise InputError(f"method must be one such as fera.MonteCarlo(samples=1000), not {checks.brief(method)}.")
         problem = pose(self.model, failure, self.seed)
         method.validate(problem)
-        return _Analysis(method, problem, _statuses_to_retry(retry), Tracker(method.name, problem.failure))
+        return Analysis(method, problem, _statuses_to_retry(retry), Tracker(method.name, problem.failure))
 
-    def _run(self, analysis: "_Analysis", on_begin: Callable[[], None]) -> Result:
-        options = method_options(analysis.method)
-        with self._writing() as writer:
-            session = Session(
-                self.model,
-                writer,
-                analysis.tracker,
-                analysis.problem.failure,
-                analysis.retried,
-                self._connect,
-                self._display.show,
-            )
-            result = None
-            try:
-                on_begin()
-                result = analyse(analysis.method, analysis.problem, session)
-                session.report(Estimate(result.trials, result.pf, result.interval))
-            finally:
-                with contextlib.closing(self._display):
-                    session.close(done=result is not None)
-            result = _with_campaign_facts(result, self.model, session.trial_cache, new_trials=analysis.tracker.new)
-            origin = provenance(self.model, options, self.seed, session.trial_cache.fingerprint)
-            writer.add_result(to_record(result, origin))
-        return result
+    def _run(self, analysis: Analysis, on_begin: Callable[[], None]) -> Result:
+        with self._writing() as writer, contextlib.closing(self._display):
+            packed = pack_for_store(self.model, writer)
+            on_begin()
+            return AnalysisRun(analysis, packed, writer, self._connect, self._display.show).finish()
 
     @contextlib.contextmanager
     def _writing(self) -> Iterator[Writer]:
@@ -216,43 +193,6 @@ class Campaign:
 
         summary = summarise_store(self.store, 0)
         return campaign_html(model_title(self.model), self.store.name, self.seed, summary, self.results)
-
-
-@dataclasses.dataclass(frozen=True)
-class _Analysis:
-    """One that has been checked, and is ready to run."""
-
-    method: Method
-    problem: Problem
-    retried: tuple[TrialStatus, ...]
-    tracker: Tracker
-
-
-def _with_campaign_facts(result: Result, model: Model, cache: trial_cache.TrialCache, new_trials: int) -> Result:
-    """The method's result, with what only the model and the store can tell."""
-    warnings = (
-        *result.warnings,
-        *sanity_checks.in_probability(result.failure, result.pf, result.pf_if_unfinished_safe),
-        *sanity_checks.in_inputs(model.inputs),
-        *cache.version_warnings(),
-    )
-    prior_responses = result.prior_responses
-    return dataclasses.replace(
-        result,
-        new_trials=new_trials,
-        warnings=warnings,
-        responses=_with_coordinates(result.responses, cache),
-        prior_responses=None if prior_responses is None else _with_coordinates(prior_responses, cache),
-        units=model.units,
-    )
-
-
-def _with_coordinates(responses: Mapping[str, Response], cache: trial_cache.TrialCache) -> dict[str, Response]:
-    """Each with its coordinate, and marked if it is the magnitude of a complex one."""
-    return {
-        name: dataclasses.replace(response, coordinate=cache.coordinates.get(name), magnitude=name in cache.complex)
-        for name, response in responses.items()
-    }
 
 
 def _statuses_to_retry(retry: Any) -> tuple[TrialStatus, ...]:

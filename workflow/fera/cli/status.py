@@ -29,8 +29,15 @@ def _count_lines(store: Path, summary: Mapping[str, Any]) -> list[str]:
     if summary["writer"]:
         lines.append(f"It is being written by {summary['writer']}.")
     lines += [f"    {status:<15}{count:>12,}" for status, count in summary["statuses"].items()]
+    gave_up = summary["gave_up"]
+    if gave_up["finished"]:
+        lines.append(f"In {gave_up['finished']:,} of the ok trials the analysis gave up, and their numbers were kept.")
+    if gave_up["not_converged"]:
+        lines.append(f"In {gave_up['not_converged']:,} of the not_converged trials the analysis gave up.")
+    if summary["outdated"]:
+        lines.append(f"{summary['outdated']:,} may now end otherwise, and are run again when an analysis needs them.")
     if summary["retried"]:
-        lines.append(f"{summary['retried']:,} earlier attempts were retried, and are not counted.")
+        lines.append(f"{summary['retried']:,} earlier attempts were retried or judged anew, and are not counted.")
     if summary["void"]:
         lines.append(f"{summary['void']:,} more are void: the campaign stopped on a fault, and never serves them.")
     return lines

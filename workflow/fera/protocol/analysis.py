@@ -1,6 +1,7 @@
 """Run any method, and count its trials in the same way for all."""
 
 import dataclasses
+import math
 
 import numpy as np
 
@@ -14,11 +15,20 @@ from fera.protocol.trials import Estimate, Outcomes, Request, Trials
 from fera.reducers.likelihood import Misfit
 
 
-def analyse(method: Method, problem: Problem, trials: Trials) -> Result:
+class TooManyTrials(BaseException):
+    """A method asked for more trials than it was allowed. It is no `Exception`, so that the method cannot catch it."""
+
+
+@dataclasses.dataclass
+class _Allowance:
+    trials_left: float
+
+
+def analyse(method: Method, problem: Problem, trials: Trials, most_trials: float = math.inf) -> Result:
     """The method's result, with its counts of trials and what unfinished ones mean for it."""
     method.validate(problem)
     counts = np.zeros(len(TrialStatus), dtype=int)
-    result = method.run(problem, _CountedTrials(trials, counts))
+    result = method.run(problem, _CountedTrials(trials, counts, _Allowance(most_trials)))
     if not is_feras(type(method)):
         result = checked_result(method.name, result)
     view = view_of(method)
@@ -67,13 +77,19 @@ def _faults_may_decide_pf(result: Result) -> bool:
 class _CountedTrials:
     """Passes everything on, and adds the status of each trial that ends to `counts`."""
 
-    def __init__(self, trials: Trials, counts: Array) -> None:
+    def __init__(self, trials: Trials, counts: Array, allowance: _Allowance) -> None:
+        self._allowance = allowance
         self._trials = trials
         self._counts = counts
         self.outstanding = 0
         """The trials that have been submitted and not yet collected."""
 
     def submit(self, request: Request, tags: Array) -> None:
+        self._allowance.trials_left -= np.size(tags)
+        if self._allowance.trials_left < 0:
+            while self.outstanding:  # They are paid for, and a replay would ask for them again.
+                self.collect()
+            raise TooManyTrials
         self._trials.submit(request, tags)
         self.outstanding += len(tags)
 
@@ -88,10 +104,10 @@ class _CountedTrials:
 
     def gradients(self) -> Trials | None:
         gradients = self._trials.gradients()
-        return None if gradients is None else _CountedTrials(gradients, self._counts)
+        return None if gradients is None else _CountedTrials(gradients, self._counts, self._allowance)
 
     def coordinate(self, response: str) -> tuple[str, Array] | None:
         return self._trials.coordinate(response)
 
     def condensed(self, misfit: Misfit) -> Trials:
-        return _CountedTrials(self._trials.condensed(misfit), self._counts)
+        return _CountedTrials(self._trials.condensed(misfit), self._counts, self._allowance)

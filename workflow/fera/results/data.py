@@ -79,8 +79,13 @@ class ResultData:
     pf_if_unfinished_safe: float | None = None
     trials: int = 0
     new_trials: int = 0
+    audit_trials: int = 0
+    """The trials that the store's audit took. They are run once for a store, and are not among `trials`."""
     unfinished: Mapping[str, int] = field(default_factory=_none_unfinished)
     """The count of trials with each status but `ok`."""
+    gave_up: Mapping[str, Any] | None = None
+    """If the model leaves `gave_up` unset, and trials gave up but kept their numbers: the count of those `trials`, and
+    the other reading as `if_not_converged`."""
     warnings: tuple[str, ...] = ()
     account: tuple[str, ...] = ()
     """What a method that makes its own choices did, and why."""
@@ -124,10 +129,12 @@ class ResultData:
                 "beta": self.beta,
                 "trials": self.trials,
                 "new_trials": self.new_trials,
+                "audit_trials": self.audit_trials,
                 "warnings": self.warnings,
                 "account": self.account or None,
                 "unfinished": self.unfinished,
                 "pf_if_unfinished_safe": self.pf_if_unfinished_safe,
+                "gave_up": self.gave_up,
                 "responses": _responses_data(self.responses),
                 "components": self.components,
                 "design_points": [vars(point) for point in self.design_points] or None,

@@ -1,6 +1,6 @@
 """The names, shapes and coordinates of a model's responses, which must be the same in every trial."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Self
 
@@ -53,10 +53,20 @@ class ResponseLayout:
             complex_names=frozenset(name for name, values in responses.items() if values.dtype.kind == "c"),
         )
 
+    def without(self, names: Collection[str]) -> Self:
+        return type(self)(
+            shapes={name: shape for name, shape in self.shapes.items() if name not in names},
+            coordinates={name: along for name, along in self.coordinates.items() if name not in names},
+            complex_names=self.complex_names.difference(names),
+        )
+
+    def agrees_with_axes(self, axes: Mapping[str, Array]) -> bool:
+        """Whether each series has the values that `axes` gives for its coordinate, if it gives any."""
+        return all(_same_axis(values, axes.get(name, values)) for name, values in self.coordinates.values())
+
     def is_consistent(self) -> bool:
         """Whether the series that share a coordinate agree on its values."""
-        axes = dict(self.coordinates.values())
-        return all(_same_axis(values, axes[coordinate]) for coordinate, values in self.coordinates.values())
+        return self.agrees_with_axes(dict(self.coordinates.values()))
 
     def departure_from(self, stored: "ResponseLayout") -> str | None:
         """Why a trial with this layout cannot join the stored ones, or None if it can."""

@@ -10,20 +10,21 @@ from collections.abc import Callable, Collection
 from typing import TYPE_CHECKING, Any
 
 from fera.core.arrays import Array, TrialStatus
-from fera.problem.failure import Failure
 from fera.problem.model import Model
 from fera.protocol.trials import Estimate, Outcomes, Request, Trials
 from fera.reducers.likelihood import Misfit
 from fera.trials.identity.files import ignoring_layout
-from fera.trials.identity.fingerprint import Fingerprint
+from fera.trials.identity.fingerprint import Fingerprint, data_files
+from fera.trials.identity.responses import as_added_responses
 from fera.trials.identity.versions import versions
 from fera.trials.job import Job
 from fera.trials.packing import pack, pack_gradient
 from fera.trials.progress import Tracker
+from fera.trials.reading import Reading
 from fera.trials.runner import Runner
 from fera.trials.store.snapshot import FERA_FOLDER
 from fera.trials.store.writer import Writer
-from fera.trials.trial_cache import TrialCache
+from fera.trials.trial_cache import TrialCache, check_fingerprint
 
 if TYPE_CHECKING:
     from fera.trials.clusters.connection import Connection
@@ -32,33 +33,58 @@ _VERSION_NAME_LENGTH = 12
 """Hexadecimal digits in the name of a folder, of which a store has only a few. Existing stores have such folders."""
 
 
+@dataclasses.dataclass(frozen=True)
+class PackedModel:
+    """A model as it was when an analysis began."""
+
+    model: Model
+    job: Job
+    fingerprint: Fingerprint
+
+
+def pack_for_store(model: Model, store: Writer) -> PackedModel:
+    """Raises `InputError` if another model filled the store."""
+    job, fingerprint = pack(model)
+    # Pickles do not outlast the libraries that made them.
+    version = _version_name(fingerprint, versions())
+    cache = os.path.abspath(store.path / FERA_FOLDER / "cache" / version)
+    fingerprint = as_added_responses(model, job, fingerprint, store.snapshot())
+    known_files = data_files(check_fingerprint(store, job, fingerprint) or fingerprint, job)
+    job = dataclasses.replace(job, cache=cache, files=tuple(sorted({*job.files, *known_files})))
+    return PackedModel(model, job, fingerprint)
+
+
 class Session:
     """The `Trials` that a campaign gives to a method. Close it, whatever happens."""
 
     def __init__(
         self,
-        model: Model,
+        packed: PackedModel,
         store: Writer,
         tracker: Tracker,
-        failure: Failure | None,
+        reading: Reading,
         retry: Collection[TrialStatus],
         connect: Callable[[], "Connection"],
         show: Callable[[dict[str, Any]], None],
     ) -> None:
-        self._model = model
+        self._model = packed.model
+        self._job = packed.job
+        self._reading = reading
         self._store = store
         self._tracker = tracker
         self._retry = retry
         self._connect = connect
 
-        job, fingerprint = pack(model)
-        self.trial_cache = TrialCache(store, job, fingerprint, retry)
-        # Pickles do not outlast the libraries that made them.
-        version = _version_name(fingerprint, versions())
-        self._job = dataclasses.replace(job, cache=os.path.abspath(store.path / FERA_FOLDER / "cache" / version))
-        self._runner = Runner(store, self.trial_cache, self._job, failure, tracker, connect, show)
+        self.trial_cache = TrialCache(store, self._job, packed.fingerprint, retry, reading)
+        self._trial_caches = [self.trial_cache]
+        self._runner = Runner(store, self.trial_cache, self._job, reading.failure, tracker, connect, show)
         self._gradient_runner: Runner | None = None
         self._inner_closers = contextlib.ExitStack()
+
+    def trials_that_gave_up(self) -> tuple[int, int]:
+        """How many of the method's trials gave up and kept their numbers, and how many of those fail all the same."""
+        counts = [trial_cache.gave_up for trial_cache in self._trial_caches]
+        return sum(count.trials for count in counts), sum(count.failures for count in counts)
 
     def submit(self, request: Request, tags: Array) -> None:
         self._runner.submit(request, tags)
@@ -84,7 +110,7 @@ class Session:
     def condensed(self, misfit: Misfit) -> Trials:
         """They go to a store within the store, one for each set of measurements."""
         job = dataclasses.replace(self._job, condense=pickle.dumps(misfit), files=self.trial_cache.data_files())
-        return self._inner_runner(f"likelihood-{misfit.key}", job, self.trial_cache.fingerprint)
+        return self._inner_runner(f"likelihood-{misfit.key}", job, self.trial_cache.current_fingerprint)
 
     def close(self, *, done: bool) -> None:
         try:
@@ -96,7 +122,9 @@ class Session:
         """The runner of a further job, with its own store inside the campaign's."""
         store = Writer(self._store.path / FERA_FOLDER / store_name)
         self._inner_closers.callback(store.close)
-        trial_cache = TrialCache(store, job, fingerprint, self._retry)
+        reading = dataclasses.replace(self._reading, failure=None)
+        trial_cache = TrialCache(store, job, fingerprint, self._retry, reading)
+        self._trial_caches.append(trial_cache)
         runner = Runner(store, trial_cache, job, failure=None, tracker=self._tracker, connect=self._connect, show=None)
         self._inner_closers.callback(runner.close, done=False)
         self._runner.dependents.append(runner)

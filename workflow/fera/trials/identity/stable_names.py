@@ -96,7 +96,7 @@ _RELEASED_WITH_ABCMETA = {
 _FORMER_NAMES = {"ResultData.to_dict": "Result.to_dict"}
 """The qualified name that a class, function or method was released under, by the one that it has."""
 
-_IGNORED_ATTRIBUTES = {"Result": ["view"], "Model": ["audit"]}
+_IGNORED_ATTRIBUTES = {"Result": ["view", "audit_trials", "gave_up"], "Model": ["audit"]}
 """By class, the attributes that were added after its release and that cannot bear on a model's responses."""
 
 _IGNORED_WHILE_NONE = {"Model": ["script", "responses", "lines", "interpreter", "gave_up"]}

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from fera.core.arrays import Array
+from fera.core.arrays import Array, TrialStatus
 from fera.errors import InputError, StoreError
 from fera.trials.store.columns import Column
 from fera.trials.store.files import read_json_lines
@@ -16,7 +16,14 @@ from fera.trials.store.files import read_json_lines
 if TYPE_CHECKING:
     import xarray
 
-FORMAT = 1
+FORMAT = 2
+_READABLE_FORMATS = (1, 2)
+
+GAVE_UP = "trial_gave_up"
+"""The column that holds each trial's `GaveUp`. Format 1 lacks it."""
+UNKNOWN = -1
+"""Its code for a trial that was stored in format 1."""
+
 FERA_FOLDER = "fera"
 """The subgroup for what is not an array: the lock, results, the output of unfinished trials, job scripts."""
 LOCK = f"{FERA_FOLDER}/lock"
@@ -24,6 +31,9 @@ RESULTS = f"{FERA_FOLDER}/results.jsonl"
 OUTPUT = f"{FERA_FOLDER}/output.jsonl"
 
 _NOTES = ("model", "versions", "sources", "options", "void")
+
+NOTES_SINCE_FORMAT_2: dict[str, Any] = {"gave_up": None, "outdated": {}, "audit": {}}
+"""With the values that they start from. A note is only ever replaced, so stores may share these."""
 
 _SCAN_ROWS = 2**18
 """A scan reads this many rows at a time: a few megabytes a column, however large the store."""
@@ -38,15 +48,16 @@ class Snapshot:
     columns: dict[str, Column]
     """The variables along "trial"."""
     notes: dict[str, Any]
-    """The root's attributes that hold JSON: `model`, `versions`, `sources`, `options` and `void`."""
+    """The root's attributes that hold JSON, such as `model` and `void`."""
     coordinates: dict[str, Array]
     """The values of each coordinate that a series lies along."""
+    format: int = FORMAT
 
     @classmethod
     def empty(cls, path: Path) -> Self:
         """A store before its first commit."""
         notes: dict[str, Any] = {"model": {}, "versions": {}, "sources": [], "options": [{}], "void": []}
-        return cls(path, rows=0, columns={}, notes=notes, coordinates={})
+        return cls(path, rows=0, columns={}, notes=notes | NOTES_SINCE_FORMAT_2, coordinates={})
 
     def role(self, role: str) -> dict[str, Column]:
         """The columns whose role is "input", or "response"."""
@@ -60,8 +71,16 @@ class Snapshot:
             valid = np.ones(len(rows), dtype=bool)
             for void_start, void_stop in self.notes["void"]:
                 valid &= (rows < void_start) | (rows >= void_stop)
-            values = [self.columns[name].read(start, stop)[valid] for name in names]
+            values = [self._read(name, start, stop)[valid] for name in names]
             yield rows[valid], *values
+
+    def _read(self, name: str, start: int, stop: int) -> Array:
+        if name == GAVE_UP and self.format == 1:
+            return np.full(stop - start, UNKNOWN, np.int8)
+        return self.columns[name].read(start, stop)
+
+    def has_finished_trial(self) -> bool:
+        return any((status == TrialStatus.ok).any() for _, status in self.scan("status"))
 
     def retried(self) -> Array:
         """The rows that a later one repeats."""
@@ -93,13 +112,14 @@ def read_snapshot(path: Path) -> Snapshot:
         )
     attributes = root["attributes"]
     try:
-        if attributes["fera_format"] != FORMAT:
-            raise StoreError(
-                f"{path} has format {attributes['fera_format']}, and this fera reads format {FORMAT}. Upgrade fera."
-            )
+        store_format = attributes["fera_format"]
+        if store_format not in _READABLE_FORMATS:
+            raise StoreError(f"{path} has format {store_format}, and this fera reads up to {FORMAT}. Upgrade fera.")
         members = root["consolidated_metadata"]["metadata"]
         arrays = {name: Column.from_metadata(path / name, members[name]) for name in members if name != FERA_FOLDER}
         notes = {name: json.loads(attributes[name]) for name in _NOTES}
+        for name, initial in NOTES_SINCE_FORMAT_2.items():
+            notes[name] = initial if store_format == 1 else json.loads(attributes[name])
         rows = int(attributes["trials"])
     except (KeyError, ValueError, TypeError, IndexError) as error:
         raise StoreError(
@@ -116,11 +136,17 @@ def read_snapshot(path: Path) -> Snapshot:
         else:
             column.check_files(rows)
             columns[name] = column
-    return Snapshot(path, rows, columns, notes, coordinates)
+    return Snapshot(path, rows, columns, notes, coordinates, store_format)
 
 
 def is_store(path: Path) -> bool:
     return _read_root(path) is not None
+
+
+def inner_stores(path: Path) -> list[Path]:
+    """The stores within a store, which have names such as "gradients-HASH"."""
+    candidates = sorted((path / FERA_FOLDER).glob("*-*"))
+    return [folder for folder in candidates if folder.is_dir() and is_store(folder)]
 
 
 def open_dataset(path: Path) -> "xarray.Dataset":

@@ -7,7 +7,8 @@ import numpy as np
 
 from fera.core.arrays import UNFINISHED_STATUSES, Array, TrialStatus, count_statuses
 from fera.trials.store.lock import holder
-from fera.trials.store.snapshot import FERA_FOLDER, LOCK, Snapshot, is_store, read_snapshot
+from fera.trials.store.outdated import outdated_rows
+from fera.trials.store.snapshot import GAVE_UP, LOCK, UNKNOWN, Snapshot, inner_stores, read_snapshot
 
 
 def summarise_store(path: Path, most: int) -> dict[str, Any]:
@@ -20,9 +21,14 @@ def summarise_store(path: Path, most: int) -> dict[str, Any]:
     counts = np.zeros(len(TrialStatus), dtype=int)
     seconds = 0.0
     listed_rows: dict[TrialStatus, list[int]] = {status: [] for status in UNFINISHED_STATUSES}
-    for rows, statuses, durations in store.scan("status", "duration"):
+    gave_up = {"finished": 0, "not_converged": 0, "unknown": 0}
+    for rows, statuses, durations, flags in store.scan("status", "duration", GAVE_UP):
         current = ~np.isin(rows, retried)
         counts += count_statuses(statuses[current])
+        flagged = statuses[current & (flags > 0)]
+        gave_up["finished"] += int((flagged == TrialStatus.ok).sum())
+        gave_up["not_converged"] += int((flagged == TrialStatus.not_converged).sum())
+        gave_up["unknown"] += int((flags[current] == UNKNOWN).sum())
         seconds += float(durations.sum(dtype=float))
         for status, listed in listed_rows.items():
             room = most - len(listed)
@@ -32,12 +38,14 @@ def summarise_store(path: Path, most: int) -> dict[str, Any]:
     return {
         "trials": int(counts.sum()),
         "statuses": {status.name: int(counts[status]) for status in TrialStatus},
+        "gave_up": gave_up,
         "retried": len(retried),
+        "outdated": len(outdated_rows(store)),
         "void": sum(stop - start for start, stop in store.notes["void"]),
         "seconds": seconds,
         "writer": holder(path / LOCK),
         "unfinished": _describe_trials(store, np.array(unfinished_rows, dtype=int)),
-        "within": {str(inner.relative_to(path)): summarise_store(inner, most) for inner in _inner_stores(path)},
+        "within": {str(inner.relative_to(path)): summarise_store(inner, most) for inner in inner_stores(path)},
         "analyses": [{**record["result"], "provenance": record["provenance"]} for record in store.results()],
     }
 
@@ -59,9 +67,3 @@ def _describe_trials(store: Snapshot, rows: Array) -> list[dict[str, Any]]:
         }
         for place, row in enumerate(rows.tolist())
     ]
-
-
-def _inner_stores(path: Path) -> list[Path]:
-    """They have names such as "gradients-HASH"."""
-    candidates = sorted((path / FERA_FOLDER).glob("*-*"))
-    return [folder for folder in candidates if folder.is_dir() and is_store(folder)]

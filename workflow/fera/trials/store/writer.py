@@ -22,7 +22,18 @@ from fera.trials.store.files import append_json_lines, replace_json, staged_name
 from fera.trials.store.lock import WriterLock
 from fera.trials.store.metadata import BOOKKEEPING, bookkeeping_columns, coordinate_column, root_metadata
 from fera.trials.store.options import options_key
-from fera.trials.store.snapshot import FERA_FOLDER, LOCK, OUTPUT, RESULTS, Snapshot, is_store, read_snapshot
+from fera.trials.store.snapshot import (
+    FERA_FOLDER,
+    FORMAT,
+    GAVE_UP,
+    LOCK,
+    OUTPUT,
+    RESULTS,
+    UNKNOWN,
+    Snapshot,
+    is_store,
+    read_snapshot,
+)
 
 _BUFFER_BYTES = 8 * 2**20
 """Rows wait in memory up to this size, or until a commit, so that a small batch costs no write to every column."""
@@ -42,6 +53,8 @@ class Rows:
     outputs: Mapping[int, str]
     """For each unfinished trial, by its place here, the end of its output."""
     options: Mapping[str, Any] = field(default_factory=dict)
+    gave_up: Array | None = None
+    """Each trial's `GaveUp`. None means that none gave up."""
 
 
 @dataclass
@@ -88,6 +101,7 @@ class Writer:
         stored = read_snapshot(self.path) if is_store(self.path) else Snapshot.empty(self.path)
         self.rows: int = stored.rows
         """The count of all trials, with those that are only in memory so far."""
+        self._format: int = stored.format
         self._rows_written: int = stored.rows
         self._columns: dict[str, Column] = stored.columns
         self._coordinates: dict[str, Array] = stored.coordinates
@@ -116,11 +130,13 @@ class Writer:
         """Everything appended so far, committed or not."""
         with self._state_lock, self._writing():
             self._flush()
-            return Snapshot(self.path, self._rows_written, dict(self._columns), dict(self._notes), self._coordinates)
+            columns = dict(self._columns)
+            return Snapshot(self.path, self._rows_written, columns, dict(self._notes), self._coordinates, self._format)
 
     def note(self, **notes: Any) -> None:
         """Replace some of the root's attributes at the next commit."""
-        with self._state_lock:
+        with self._state_lock, self._writing():
+            self._upgrade()
             self._notes = {**self._notes, **notes}
             self._changed = True
 
@@ -143,15 +159,18 @@ class Writer:
             if name in along:
                 attributes["along"], _ = along[name]
             columns[name] = Column.plan(self.path / name, dtype, shape, **attributes)
-        coordinates = dict(along.values())
+        # A series may join others along a coordinate that is stored already.
+        coordinates = {name: values for name, values in along.values() if name not in self._coordinates}
 
         with self._state_lock, self._writing():
+            _refuse_taken_name([*columns, *coordinates])
+            self._upgrade()
             self._flush()
             if "status" not in self._columns:
                 columns |= bookkeeping_columns(self.path)
             self._make_folders([*columns, *coordinates])
             for column in columns.values():
-                self._fill_with_nan(column)
+                self._fill(column, np.nan)
             for name, values in coordinates.items():
                 self._unsynced.update(coordinate_column(self.path / name).write(0, values))
             self._columns = self._columns | columns
@@ -176,6 +195,7 @@ class Writer:
         count = len(rows.status)
         options = dict(rows.options)
         with self._state_lock, self._writing():
+            self._upgrade()
             source_place = self._place_in("sources", self._source_places, rows.source, rows.source)
             options_place = self._place_in("options", self._option_places, options_key(options), options)
             block = {
@@ -186,6 +206,7 @@ class Writer:
                 "trial_options": self._repeated("trial_options", options_place, count),
                 "trial_group": self._repeated("trial_group", rows.group, count),
                 "trial_retry_of": rows.retry_of,
+                GAVE_UP: np.zeros(count, np.int8) if rows.gave_up is None else rows.gave_up,
             }
             row_numbers = range(self.rows, self.rows + count)
             self._buffer.blocks.append(block)
@@ -224,6 +245,22 @@ class Writer:
             copies = {self.path / name / "zarr.json": metadata for name, metadata in members.items()}
             replace_json(copies, staging, durable=False)
 
+    def _upgrade(self) -> None:
+        """Bring the store from format 1 to format 2, which adds a column and some notes.
+
+        No stored byte is touched, and the store has format 1 until the next commit names the new column.
+        """
+        if self._format == FORMAT:
+            return
+        _refuse_taken_name([*self._columns, *self._coordinates])
+        if "status" in self._columns:
+            column = bookkeeping_columns(self.path)[GAVE_UP]
+            self._make_folders([GAVE_UP])
+            self._fill(column, UNKNOWN)
+            self._columns = self._columns | {GAVE_UP: column}
+        self._format = FORMAT
+        self._changed = True
+
     def _place_in(self, note: str, places: dict[str, int], key: str, entry: Any) -> int:
         """Where an entry stands in one of the root's lists, to which it is added if its `key` is new to `places`."""
         if key not in places:
@@ -247,11 +284,11 @@ class Writer:
                 "system cannot tell apart. Rename one of them."
             )
 
-    def _fill_with_nan(self, column: Column) -> None:
+    def _fill(self, column: Column, value: float) -> None:
         """Give a new column as many rows as the others have, a chunk at a time."""
         for start in range(0, self._rows_written, column.chunk_rows):
             count = min(column.chunk_rows, self._rows_written - start)
-            self._unsynced.update(column.write(start, np.full((count, *column.shape), np.nan)))
+            self._unsynced.update(column.write(start, np.full((count, *column.shape), value)))
 
     def _flush(self) -> None:
         """Write the buffer to the files, without waiting for the disk."""
@@ -279,6 +316,11 @@ class Writer:
                 "mend the permissions, then run the same command again."
             )
             raise self._write_error from error
+
+
+def _refuse_taken_name(names: Collection[str]) -> None:
+    if GAVE_UP in names:
+        raise InputError(f"{GAVE_UP!r} is a name that the store keeps for itself. Choose another, with a new store.")
 
 
 def _refuse_foreign_folder(path: Path) -> None:
