@@ -13,14 +13,13 @@ import os
 import pickle
 import sys
 import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from fera.errors import NotConverged
 from fera.trials.engines.analysis_log import LOG
-from fera.trials.identity.files import digest_file, digests_match
 
 F = TypeVar("F", bound=Callable[..., Any])
 _Call = tuple[tuple[Any, ...], tuple[tuple[str, Any], ...]]
@@ -31,8 +30,10 @@ _Call = tuple[tuple[Any, ...], tuple[tuple[str, Any], ...]]
 class _Sharing:
     folder: Path
     """Within the store's cache, the folder for this version of the model."""
-    data_files: Callable[[], list[str]]
-    """Lists those that this process has read."""
+    data_files: Callable[[], Mapping[str, str] | None]
+    """The digests of what this process has learned from the disk, as it found it. None if that is no longer known."""
+    adopt: Callable[[dict[str, str]], bool]
+    """Says whether such digests still hold. If so it puts them in the fingerprint, as running the function would."""
 
 
 _sharing: _Sharing | None = None
@@ -46,10 +47,14 @@ def cached(function: F) -> F:
     return cast(F, _Cached(function))
 
 
-def share_through(folder: str, data_files: Callable[[], list[str]]) -> None:
-    """For a trial's process. `data_files` lists those that it has read."""
+def share_through(
+    folder: str,
+    data_files: Callable[[], Mapping[str, str] | None],
+    adopt: Callable[[dict[str, str]], bool] = lambda digests: not digests,
+) -> None:
+    """For a trial's process. See `_Sharing` for the arguments."""
     global _sharing
-    _sharing = _Sharing(Path(folder), data_files)
+    _sharing = _Sharing(Path(folder), data_files, adopt)
 
 
 class _Cached:
@@ -95,14 +100,16 @@ def _load_or_compute(function: Callable[..., Any], call: _Call) -> Any:
                 free_paths.append(path)
                 break
             try:
-                return _load(path)
+                return _load(path, _sharing.adopt)
             except _OtherData:
                 continue
             except Exception:
                 # A pickle that is damaged, or that names a class which has moved, can raise anything. It is replaced.
                 free_paths.append(path)
         value = compute()
-        _save(value, _sharing.data_files(), free_paths[0])
+        data_files = _sharing.data_files()
+        if data_files is not None:
+            _save(value, data_files, free_paths[0])
         return value
 
 
@@ -116,16 +123,14 @@ def _computed_whole(function: Callable[..., Any], arguments: tuple[Any, ...], ke
     return value
 
 
-def _load(path: Path) -> Any:
+def _load(path: Path, adopt: Callable[[dict[str, str]], bool]) -> Any:
     with path.open("rb") as file:
-        # Reading the data files again also puts them in the fingerprint, as running the function would.
-        for name, digest in pickle.load(file).items():
-            if not digests_match(digest_file(name), digest):
-                raise _OtherData
+        if not adopt(dict(pickle.load(file))):
+            raise _OtherData
         return pickle.load(file)
 
 
-def _save(value: Any, data_files: list[str], path: Path) -> None:
+def _save(value: Any, data_files: Mapping[str, str], path: Path) -> None:
     """The file appears whole or not at all. If it cannot be written, the next process does the work again."""
     import cloudpickle
 
@@ -133,7 +138,7 @@ def _save(value: Any, data_files: list[str], path: Path) -> None:
     try:
         with contextlib.suppress(OSError):
             with staged.open("wb") as file:
-                pickle.dump({name: digest_file(name) for name in data_files}, file)
+                pickle.dump(dict(data_files), file)
                 cloudpickle.dump(value, file)
             staged.replace(path)
     finally:

@@ -7,7 +7,7 @@ its `Work` to the workers, and each worker answers with a `Batch`.
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from fera.core.arrays import Array, TrialStatus
 from fera.trials.engines.verdict import GaveUp
@@ -112,17 +112,29 @@ class Piece:
     """Whether the analysis gave up. It is set only where the job's `gave_up` has decided the status."""
 
 
+class Writes(NamedTuple):
+    """How the trials of a batch wrote to one file."""
+
+    trials: int
+    span: tuple[float, float] | None
+    """From the first one's writing to its reading, by `time.time`. None if it wrote as one fills a cache."""
+
+
 @dataclass(frozen=True)
 class Batch:
     """A worker's answer. It may cover only the first of the points sent, if they took longer than expected."""
 
     pieces: list[Piece]
     files: Mapping[str, str]
-    """The digest of each data file that the model has read."""
+    """The digest of each data file that the model has read, and of each other `Fact`, by name."""
     read_back: frozenset[str]
-    """Files that a trial wrote and then read."""
+    """Files that a trial read, and that its process has written."""
     worker: str
     """The worker's host, process and thread, joined by colons."""
+    writes: Mapping[str, Writes] = field(default_factory=dict)
+    """The files that the trials wrote."""
+    changed: str | None = None
+    """The name of a fact that stopped being true while these trials, or the worker's earlier ones, relied on it."""
 
     @property
     def host(self) -> str:

@@ -14,6 +14,11 @@ READ = "fera.read"
 OVERWRITE = "fera.overwrite"
 APPEND = "fera.append"
 
+UPDATE = "fera.update"
+"""The file is opened to be read, and perhaps written. The file watch passes this on as an `APPEND`."""
+CONNECT = "fera.connect"
+"""A database is opened, and its reads and writes will be announced as they come. This is passed on likewise."""
+
 LOOK_FOR = "fera.look_for"
 """The model asks whether there is such a file. If there is none, its later appearance is a change."""
 LIST = "fera.list"
@@ -45,10 +50,11 @@ def unobserved() -> Iterator[None]:
 
 
 def announce_reads(arguments: Sequence[Any]) -> None:
-    """For one of the `READING_COMMANDS`."""
-    for argument in arguments:
-        if isinstance(argument, str) and not argument.startswith("-") and os.path.isfile(argument):
-            sys.audit(READ, argument)
+    """For one of the `READING_COMMANDS`. OpenSees only warns of a missing file, and goes on without its loads."""
+    words = [argument for argument in arguments if isinstance(argument, str)]
+    for previous, word in itertools.pairwise(words):  # The first is the type of what is defined.
+        if not word.startswith("-") and (previous.startswith("-file") or os.path.isfile(word)):
+            sys.audit(READ, word)
 
 
 def announce_writes(command: str, arguments: Sequence[Any]) -> list[str]:

@@ -3,21 +3,18 @@
 import os
 import threading
 import time
-from collections.abc import Callable, Iterable, Iterator
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 
 from fera.core.arrays import Array, TrialStatus
 from fera.trials.engines.verdict import GaveUp
-from fera.trials.identity.files import MISSING, digest_file
 from fera.trials.job import Batch, Job, Piece
+from fera.trials.process.data_files import DataFiles
 from fera.trials.process.handle import ModelProcess, ProcessEnded
 from fera.trials.process.messages import CallReport, Order
 from fera.trials.process.pieces import merge, split_by_finiteness
-
-_MAX_READ_BACK_FILES = 50
-"""The most scratch files that a batch names. A model may use new ones in every trial, and the answer must be small."""
 
 
 def _never() -> bool:
@@ -42,27 +39,31 @@ class BatchRunner:
         self._job = job
         self._memory = memory
         self._process: ModelProcess | None = None
-        self._data_files = _DataFiles(job.cwd, job.files)
+        self._data_files = DataFiles(job)
         self._abandoned: Callable[[], bool] = _never
         """Says whether the running batch is no longer wanted."""
-        self._read_back: set[str] = set()
-        """The files that a trial of the running batch wrote and then read."""
 
     def run(
         self, points: Array, seconds: float, options: dict[str, Any], abandoned: Callable[[], bool] = _never
     ) -> Batch:
         """Trials from the first point on, until `seconds` have passed: at least one, and at most all."""
         self._abandoned = abandoned
-        self._read_back = set()
+        self._data_files.begin_batch()
         try:
             pieces = self._run_until(time.monotonic() + seconds, points, options)
         except BaseException:
             self.close()
             raise
+        news = self._data_files.end_batch(trials=sum(len(piece.duration) for piece in pieces))
+        if news.changed:  # The process may still hold the old data.
+            self.close()
+            self._data_files = DataFiles(self._job)
         return Batch(
             pieces=merge(pieces),
-            files=self._data_files.digests(),
-            read_back=frozenset(sorted(self._read_back)[:_MAX_READ_BACK_FILES]),
+            files=news.files,
+            read_back=news.read_back,
+            writes=news.writes,
+            changed=news.changed,
             worker=f"{os.uname().nodename}:{os.getpid()}:{threading.get_ident()}",
         )
 
@@ -134,9 +135,8 @@ class BatchRunner:
 
         report = CallReport._make(message)
         process.calls += 1
-        if report.new_data_files:
-            self._data_files.add(report.new_data_files)
-        self._read_back |= report.read_back
+        if report.files:
+            self._data_files.add(report.files)
         return report
 
     def _last_call(self, process: ModelProcess, report: CallReport, order_size: int) -> Iterator[Piece]:
@@ -157,40 +157,3 @@ class BatchRunner:
         if self._job.vectorized:
             return responses
         return {name: np.array([values]) for name, values in responses.items()}
-
-
-class _KnownFile(NamedTuple):
-    stamp: object
-    """What the file system said of the file when it was hashed."""
-    digest: str
-
-
-class _DataFiles:
-    """The files that the model declares or has read. Each is hashed again only if the file system shows a change."""
-
-    def __init__(self, folder: str, names: Iterable[str]) -> None:
-        self._folder = folder
-        self._files: dict[str, _KnownFile | None] = dict.fromkeys(names)
-
-    def add(self, names: Iterable[str]) -> None:
-        self._files = dict.fromkeys(names) | self._files
-
-    def digests(self) -> dict[str, str]:
-        digests = {}
-        for name, known in self._files.items():
-            path = os.path.join(self._folder, name)
-            stamp = _stamp(path)
-            if known is None or known.stamp != stamp:
-                known = _KnownFile(stamp, digest_file(path))
-                self._files[name] = known
-            digests[name] = known.digest
-        return digests
-
-
-def _stamp(path: str) -> object:
-    """A value that changes when the file is written, replaced or removed."""
-    try:
-        stat = os.stat(path)
-    except OSError:
-        return MISSING
-    return (stat.st_size, stat.st_mtime_ns, stat.st_ino)

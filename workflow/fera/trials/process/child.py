@@ -32,6 +32,7 @@ from fera.trials.process.judging import AnalysisGaveUp, judged
 from fera.trials.process.loading import load
 from fera.trials.process.messages import CallReport, Order
 from fera.trials.process.pipes import Sender
+from fera.trials.process.reimport import LocalImports
 
 _LEAK_ALLOWANCE_BYTES = 256 * 2**20
 """The growth that even a small process is allowed. Less would save memory, but load the model again more often."""
@@ -83,6 +84,7 @@ class _LoadedModel:
     job: Job
     function: Callable[..., Any]
     files: FileWatch
+    imports: LocalImports
     leaks: _LeakWatch
 
 
@@ -116,9 +118,9 @@ def main() -> None:
 def _serve(inbox: Connection, outbox: Sender) -> None:
     """Load the model, and then carry out orders until the pipe closes."""
     job: Job = inbox.recv()
-    files = FileWatch(job.folder, job.cache)
+    files = FileWatch(job)
     if job.cache:
-        share_through(job.cache, files.data_files)
+        share_through(job.cache, files.facts, files.adopt)
     watch_engines()
 
     status, function_or_cause, _ = _attempt(job, load, job)
@@ -127,7 +129,10 @@ def _serve(inbox: Connection, outbox: Sender) -> None:
         return
     outbox.send(None, urgent=True)
 
-    model = _LoadedModel(job, function_or_cause, files, _LeakWatch(job.memory))
+    imports = LocalImports(job.folder, files.has_mirror)
+    if not job.fresh:
+        sys.meta_path.insert(0, imports)
+    model = _LoadedModel(job, function_or_cause, files, imports, _LeakWatch(job.memory))
     while True:
         _carry_out(inbox.recv(), model, outbox)
 
@@ -141,11 +146,12 @@ def _carry_out(order: Order, model: _LoadedModel, outbox: Sender) -> None:
     for number, inputs in enumerate(calls, 1):
         # A trial that alters an option must not alter the next trial.
         options = copy.deepcopy(order.options) if has_mutable_options else order.options
-        model.files.begin_trial()
+        model.files.history.begin_trial()
         _wipe_output()
         start = time.perf_counter()
         status, value, gave_up = _attempt(job, call, model.function, job, inputs | options)
         duration = time.perf_counter() - start
+        model.imports.end_trial()
 
         spent = job.fresh or status == TrialStatus.crashed or model.leaks.has_grown_too_much()
         # After a bad trial the worker reads the output, which the next trial would wipe. A vectorized call is the
@@ -153,9 +159,8 @@ def _carry_out(order: Order, model: _LoadedModel, outbox: Sender) -> None:
         went_well = status == TrialStatus.ok and (job.vectorized or _all_finite(value))
         last = spent or not went_well or number == len(calls) or time.monotonic() > deadline
 
-        new_data_files = model.files.take_new_data_files()
-        read_back = model.files.read_back
-        report = CallReport(int(status), duration, value, int(gave_up), new_data_files, read_back, last, spent)
+        files = model.files.end_trial(status)
+        report = CallReport(int(status), duration, value, int(gave_up), files, last, spent)
         outbox.send(tuple(report), urgent=last)
         if last:
             return

@@ -9,6 +9,7 @@ from collections.abc import Callable, Mapping
 from importlib.abc import SourceLoader
 from importlib.machinery import ModuleSpec
 from importlib.util import decode_source, spec_from_file_location
+from types import CodeType
 from typing import Any
 
 from fera.trials.job import Job, Source
@@ -23,6 +24,8 @@ class _JobImporter(SourceLoader):
 
     def __init__(self, sources: Mapping[str, Source]) -> None:
         self._sources = sources
+        self._code: dict[str, CodeType | None] = {}
+        """By module. One that builds the OpenSees model is imported again in every trial."""
 
     def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
         source = self._sources.get(name)
@@ -32,6 +35,11 @@ class _JobImporter(SourceLoader):
         lines = decode_source(source.text).splitlines(keepends=True)
         linecache.cache[source.path] = (len(source.text), None, lines, source.path)
         return spec_from_file_location(name, source.path, loader=self)
+
+    def get_code(self, name: str) -> CodeType | None:
+        if name not in self._code:
+            self._code[name] = super().get_code(name)
+        return self._code[name]
 
     def get_filename(self, name: str) -> str:
         return self._sources[name].path

@@ -5,6 +5,7 @@ error. After that the worker sends one `Order` at a time, and the process answer
 that it makes.
 """
 
+import enum
 from typing import Any, NamedTuple
 
 from fera.core.arrays import Array
@@ -18,6 +19,38 @@ class Order(NamedTuple):
     """Once this time has passed, the process starts no further call."""
     options: dict[str, Any]
     """Options that take the place of the model's own."""
+
+
+class Access(enum.IntEnum):
+    """How the model has opened a file."""
+
+    read = enum.auto()
+    update = enum.auto()
+    """Both ways, so it may be data or scratch."""
+    scratch = enum.auto()
+    """Both ways, after making it."""
+
+
+class Reading(NamedTuple):
+    """What the model found on the disk, at the moment when it looked."""
+
+    stamp: tuple[int, ...]
+    digest: str | None
+    """None if the worker is to hash the file."""
+    access: Access = Access.read
+
+
+class FileReport(NamedTuple):
+    """What one call did with files. Those that it wrote go by their absolute paths."""
+
+    readings: dict[str, Reading]
+    """What no earlier report has told of, by the name of each `Fact`."""
+    writes: dict[str, tuple[float, float] | None]
+    """The files that it wrote, each with its `Writes.span`."""
+    read_back: list[str]
+    """The files that it read, of those that this process has written."""
+    changed: str | None
+    """A data file that turns out to have changed while an earlier call used it."""
 
 
 class CallReport(NamedTuple):
@@ -34,10 +67,8 @@ class CallReport(NamedTuple):
     """The responses by name if the call finished, and otherwise the text that says why it did not."""
     gave_up: int
     """The code of a `GaveUp`."""
-    new_data_files: list[str]
-    """The data files that the model has read, and that no earlier report has named."""
-    read_back: set[str]
-    """The files that this call wrote and then read."""
+    files: FileReport | None
+    """None if there is nothing to tell, as is usual."""
     last: bool
     """Whether the process stops here and waits for another order. It always does after a call that went wrong."""
     spent: bool
