@@ -29,7 +29,9 @@ class Study:
 
     def __init__(self, folder, source, batches=3, **settings):
         project(folder, source)
-        job, self.code = pack(fera.Model("model.py:model", X, folder=folder, **settings))
+        if "script" not in settings:
+            settings["function"] = "model.py:model"
+        job, self.code = pack(fera.Model(inputs=X, folder=folder, **settings))
         self.job = dataclasses.replace(job, cache=str(folder / "s.zarr" / "fera" / "cache" / "version"))
         self.stored = dict(self.code)
         with contextlib.closing(BatchRunner(self.job)) as runner:
@@ -229,30 +231,34 @@ def test_a_cached_value_brings_what_it_was_computed_from(tmp_path):
 
 def test_a_scripts_mirror_stands_for_the_users_folder(tmp_path):
     folder = tmp_path / "project"
-    write(folder, {"state.txt": "1", "records/a.txt": "1"})
+    write(folder, {"state.txt": "1", "records/a.txt": "1", "tip.dat": "0"})
+    with h5py.File(folder / "data.h5", "w") as file:
+        file["v"] = 1.0
     study = Study(
         folder,
-        f"""
-        import glob, os, shutil, sys
-        from fera.trials.engines import file_events
-        ROOT, FOLDER = {str(tmp_path / "mirror")!r}, {str(folder)!r}
-        def model(x):
-            with file_events.unobserved():
-                os.chdir("/")
-                shutil.rmtree(ROOT, ignore_errors=True)
-                os.chdir(shutil.copytree(FOLDER, ROOT + FOLDER))
-            sys.audit(file_events.MIRROR, ROOT)
-            state = float(open("state.txt").read())
-            open("state.txt", "w").write(str(x))
-            open("result.txt", "w").write(str(x))
-            return state + float(open("result.txt").read()) + len(glob.glob("records/*")) + os.path.exists("over.txt")
+        """
+        import glob, os, h5py
+        x = 1.0
+        open(__file__).read(), os.listdir("."), os.path.exists("tip.dat")
+        state = float(open("state.txt").read()) + h5py.File("data.h5", "r+")["v"][()]
+        for name in "state.txt", "result.txt", "tip.dat":
+            with open(name, "w") as file:
+                file.write(str(x))
+        total = state + float(open("result.txt").read()) + len(glob.glob("records/*")) + os.path.exists("over.txt")
         """,
+        script="model.py",
+        responses={"y": "total", "tip": {"file": "tip.dat"}},
     )
     assert not study.batch.read_back
     assert not study.batch.writes
     assert study.changes() == []
-    write(folder, dict.fromkeys(["state.txt", "result.txt", "over.txt", "records/b.txt"], "2"))
-    assert set(study.changes()) == {"state.txt has changed", "over.txt is new", "records/b.txt is new"}
+    write(folder, dict.fromkeys(["state.txt", "result.txt", "over.txt", "records/b.txt", "data.h5"], "2"))
+    assert set(study.changes()) == {
+        "state.txt has changed",
+        "data.h5 has changed",
+        "over.txt is new",
+        "records/b.txt is new",
+    }
 
 
 SAVED_DURING_A_TRIAL = {

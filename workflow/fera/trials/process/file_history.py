@@ -9,11 +9,12 @@ import os
 import time
 from dataclasses import dataclass, field
 
-from fera.trials.identity.facts import ANY_VERSION, NOTED, PRESENT, Fact, Kind, digest_fact
+from fera.trials.identity.facts import PRESENT, Fact, Kind, digest_fact
 from fera.trials.identity.files import MISSING, digest_file, digests_match
 from fera.trials.identity.listings import is_byproduct
 from fera.trials.process.file_listings import ListedFolders
 from fera.trials.process.file_places import Place, Places, is_same_stamp, stamp_of
+from fera.trials.process.made_files import MadeFiles
 from fera.trials.process.messages import Access, FileReport, Reading
 from fera.trials.process.unseen_writes import UnseenWrites
 
@@ -21,8 +22,7 @@ _MOST_OUTPUTS = 10_000
 """Past this number the written files are forgotten, so that a model which writes new ones in each trial is no leak."""
 
 _MOST_LOOKS = 500
-_MOST_MADE = 50
-"""Files that are looked for, and files that are made for being absent. Each adds a part to the fingerprint."""
+"""Each file that is looked for adds a part to the fingerprint, and a model may look for a new one in every trial."""
 
 
 @dataclass
@@ -53,11 +53,9 @@ class FileHistory:
         self._look_count = 0
         self._outputs: dict[str, Place] = {}
         """What this process has written, in any trial."""
-        self._made: dict[str, Place] = {}
-        """Of those, what it wrote after finding it absent, or stale."""
-        self._versions: dict[str, str | None] = {}
-        """Of those, what it reads, with the version that the worker was told of."""
-        self._news: dict[str, Reading] = {}
+        self._made = MadeFiles()
+        self._open_outputs: dict[str, Reading] = {}
+        """By name, those that it has opened both ways since the worker was last told."""
         self._trial = _Trial()
         self._trial_start = time.time()
         self._is_loading = True
@@ -82,8 +80,7 @@ class FileHistory:
         if path in self._trial.written or path in self._outputs:
             self._note_read(place)
             self._note_read_of_new_folder(place)
-            if path in self._made:
-                self._versions.setdefault(path, None)
+            self._made.note_read(path)
             return True
         if (Kind.content, path) in self._facts:
             self._note_read(place)
@@ -92,6 +89,8 @@ class FileHistory:
 
     def read(self, place: Place, *, is_after_the_fact: bool = False) -> None:
         """For a file that exists, and of which `read_again` knows nothing."""
+        if place.is_scripts_source():
+            return
         trial = self._used_trial()
         if self._note_read_of_new_folder(place) or self._was_absent_in_this_trial(place):
             self.write(place)
@@ -124,7 +123,7 @@ class FileHistory:
         self._note_read(place)
         is_new_in_this_trial = place.path in self._trial.written and place.path not in self._made
         if is_output and (self._is_loading or not is_new_in_this_trial):
-            self._news[place.name] = Reading((), None, Access.scratch)
+            self._open_outputs[place.name] = Reading((), None, Access.scratch)
         elif not is_output and (key not in self._facts or self._facts[key][1].access == Access.read):
             self._learn_content(place, Reading(place.stamp(), digest_file(place.opened), Access.update))
 
@@ -135,14 +134,17 @@ class FileHistory:
             return
         trial.written[path] = place
         self._listed.note_output(place)
-        if path in self._outputs and path in self._made:
-            self._note_rewrite(place)
-        if self._was_absent(place) or path in trial.read_times:
-            self._note_made(place)
-        else:
+        if path in self._outputs:
+            self._made.note_rewrite(path)
+        if self._was_absent(place):
+            self._made.add(place)
+        elif path not in trial.read_times:
             trial.write_times[path] = time.time()
+        elif not place.is_mirrored:  # Another process may have read it too, and found no need to write.
+            self._made.add(place)
+            self._made.note_rewrite(path)
         if (Kind.presence, path) in self._facts and (Kind.presence, path) not in self._untold:
-            self._note_made(place)  # This takes back what the worker has been told of its presence.
+            self._made.add(place)  # This takes back what the worker has been told of its presence.
         self._untold.discard((Kind.content, path))
         self._forget_looks_at_and_above(place)
         if not place.is_mirrored:
@@ -177,6 +179,8 @@ class FileHistory:
         """A folder that is there is no data, since it is usually where the model is about to write."""
         if self._look_count >= _MOST_LOOKS or self._new_folder_above(place) or os.path.isdir(place.opened):
             return
+        if self._places.is_left_out_of_mirror(place):
+            return
         is_there = os.path.exists(place.opened)
         if is_there and is_byproduct(os.path.basename(place.path), is_beside_model=False):
             return
@@ -202,10 +206,10 @@ class FileHistory:
             self._note_outputs_of_programs(trial.first_launch)
         for place, reading in self._unseen.take_settled(self._trial_start):
             self._learn_content(place, reading)
-        self._tell_versions()
-        readings = self._take_untold(is_fault) | self._listed.take_news() | self._news
-        self._news = {}
-        self.has_news = self._unseen.is_waiting or None in self._versions.values()
+        readings = self._take_untold(is_fault) | self._listed.take_news() | self._made.take_news(trial.written)
+        readings |= self._open_outputs
+        self._open_outputs = {}
+        self.has_news = self._unseen.is_waiting or self._made.is_waiting
 
         writes = {path: self._span(path) for path, place in trial.written.items() if not place.is_mirrored}
         read_back = [path for path in trial.read_times if path in writes or path in self._outputs]
@@ -216,7 +220,9 @@ class FileHistory:
         return FileReport(readings, writes, read_back, self._unseen.fault)
 
     def facts(self) -> dict[str, str] | None:
-        """The digest of all that the model has learned from the disk. None if some of it has since changed."""
+        """The digest of all that the model has learned from the disk. None if some of it is in doubt."""
+        if self._unseen.is_waiting:
+            return None
         facts = self._listed.digests()
         for (kind, path), (place, reading) in self._facts.items():
             if path in self._outputs:
@@ -292,30 +298,6 @@ class FileHistory:
         self._untold.discard(key)
         del self._facts[key]
         self._look_count -= 1
-
-    def _note_made(self, place: Place) -> None:
-        is_data_of_a_script = place.is_mirrored and place.path in self._trial.read_times
-        if len(self._made) < _MOST_MADE and place.path not in self._made and not is_data_of_a_script:
-            self._made[place.path] = place
-            self._news[Fact(Kind.output, place.name).name] = Reading((), NOTED)
-            if place.path in self._trial.read_times:  # Another process may have read it and found no need to write.
-                self._tell_version(place, ANY_VERSION)
-
-    def _note_rewrite(self, place: Place) -> None:
-        if self._versions.get(place.path) != ANY_VERSION:
-            self._tell_version(place, ANY_VERSION)
-
-    def _tell_versions(self) -> None:
-        """A file that a whole trial has left alone is taken to be finished."""
-        for path, version in list(self._versions.items()):
-            place = self._made[path]
-            if version is None and path not in self._trial.written:
-                is_kept = not place.is_mirrored and os.path.isfile(path)
-                self._tell_version(place, digest_file(path) if is_kept else ANY_VERSION)
-
-    def _tell_version(self, place: Place, version: str) -> None:
-        self._versions[place.path] = version
-        self._news[Fact(Kind.version, place.name, version).name] = Reading((), NOTED)
 
     def _note_outputs_of_programs(self, launch: float) -> None:
         """What has appeared since the trial ran a program is taken for that program's work."""

@@ -1,7 +1,6 @@
 """Announcing the files that compiled libraries open, of which Python's audit hook hears nothing."""
 
 import functools
-import importlib
 import os
 import re
 import sys
@@ -58,7 +57,7 @@ def _watch(module: ModuleType) -> None:
 def _wrap(module: Any, dotted_name: str, mode: str | None) -> None:
     """A function that this version of the library lacks is passed over."""
     class_name, _, name = dotted_name.rpartition(".")
-    holder = getattr(module, class_name, None) if class_name else module
+    holder: Any = getattr(module, class_name, None) if class_name else module
     function: Any = getattr(holder, name, None) if holder else None
     if function is None:
         return
@@ -75,9 +74,10 @@ def _wrap(module: Any, dotted_name: str, mode: str | None) -> None:
 
 def _replace_at_home(original: Any, replacement: Any) -> None:
     """What a notebook has imported by name is unpickled from the module that defines it."""
-    home = importlib.import_module(original.__module__)
-    if getattr(home, original.__name__, None) is original:
-        setattr(home, original.__name__, replacement)
+    home = sys.modules.get(original.__module__)
+    name = original.__name__
+    if getattr(home, name, None) is original:
+        setattr(home, name, replacement)
 
 
 def _announce_call(arguments: tuple[Any, ...], keywords: dict[str, Any], mode: str | None) -> None:

@@ -68,7 +68,11 @@ class ListedFolders:
         """`outputs` are what the process has written so far."""
         if len(self._listings) >= _MOST_LISTINGS or _is_in_machines_folder(place.opened):
             return
-        entries = entries_of(place.opened, pattern, is_models_folder=place.path in self._places.models_folders)
+        is_models_folder = place.path in self._places.models_folders
+        entries = entries_of(place.opened, pattern, is_models_folder=is_models_folder)
+        if place.is_mirrored:
+            users_entries = entries_of(place.path, pattern, is_models_folder=is_models_folder)
+            entries += [entry for entry in users_entries if self._places.is_left_out_of_mirror(place.child(entry))]
         listing = _Listing(place, pattern, entries)
         self._listings[place.path, pattern] = listing
         self._untold.append(listing)

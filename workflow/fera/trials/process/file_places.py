@@ -1,6 +1,7 @@
 """Which of the user's files a name stands for, and how that file was when the model met it."""
 
 import os
+import time
 from typing import NamedTuple
 
 from fera.trials.identity.files import digest_file
@@ -9,6 +10,9 @@ from fera.trials.job import Job
 
 SMALL_FILE_BYTES = 8 * 2**20
 """A file up to this size is hashed in some 10 ms, so it is hashed whenever in doubt. A larger one goes by its stamp."""
+
+SOURCE_TIME_NS = 10**18
+"""The time that a mirror gives to its script's sources."""
 
 Stamp = tuple[int, ...]
 """A file's size, time and inode, which change when it is written or replaced. It is empty if there is no such file."""
@@ -41,6 +45,10 @@ class Place(NamedTuple):
         stamp = stamp_of(self.opened)
         return stamp[:_STAMP_LENGTH_OF_A_COPY] if self.is_mirrored else stamp
 
+    def is_scripts_source(self) -> bool:
+        """The mirror has these with other constants, and the fingerprint has them as code."""
+        return self.is_mirrored and os.stat(self.opened).st_mtime_ns == SOURCE_TIME_NS
+
     def quick_digest(self) -> str | None:
         """None if the file is large, or is code, which would have to be parsed."""
         if self.path.endswith(".py") or os.path.getsize(self.opened) > SMALL_FILE_BYTES:
@@ -57,6 +65,7 @@ class Places:
         self.folder = job.folder
         self.models_folders = {job.folder, job.cwd, self.cwd}
         self._is_in_scratch = job.scratch
+        self._start = time.time()
 
     def set_mirror(self, root: str) -> None:
         self.mirror = root
@@ -72,6 +81,12 @@ class Places:
         if os.getcwd() != self.cwd:  # The model has changed its folder, so a relative name would lead elsewhere.
             return Place(opened, opened, opened)
         return Place(name, opened, opened)
+
+    def is_left_out_of_mirror(self, place: Place) -> bool:
+        """Whether the user has a file that a script is not shown, such as an old result, and not one that came late."""
+        if not place.is_mirrored or os.path.exists(place.opened) or not os.path.exists(place.path):
+            return False
+        return os.path.getctime(place.path) < self._start
 
     def reported_as(self, name: str) -> Place:
         """The user's file that a fingerprint calls by this name."""

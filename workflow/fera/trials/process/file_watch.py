@@ -14,7 +14,7 @@ import os
 import sys
 from collections.abc import Callable, Iterator
 from importlib.util import source_from_cache
-from threading import get_ident
+from threading import Lock, get_ident
 from typing import Any
 
 from fera.core.arrays import TrialStatus
@@ -46,6 +46,8 @@ class FileWatch:
         self._is_paused = False
         self._busy_threads: set[int] = set()
         """Those that are inside the watch, which must not hear of its own doings."""
+        self._renew_lock()
+        os.register_at_fork(after_in_child=self._renew_lock)
         self._models_paths: set[str] = set()
         """The paths that are known to be no library's."""
         self._mappable: Place | None = None
@@ -101,11 +103,16 @@ class FileWatch:
         with self._deaf():
             return self.history.adopt(facts)
 
+    def _renew_lock(self) -> None:
+        """Libraries such as Zarr open files in many threads at once, and a fork may catch one with the lock held."""
+        self._lock = Lock()
+
     @contextlib.contextmanager
     def _deaf(self) -> Iterator[None]:
         self._busy_threads.add(get_ident())
         try:
-            yield
+            with self._lock:
+                yield
         finally:
             self._busy_threads.discard(get_ident())
 
@@ -124,7 +131,8 @@ class FileWatch:
             return
         self._busy_threads.add(thread)
         try:
-            handler(*arguments)
+            with self._lock:
+                handler(*arguments)
         except (OSError, ValueError, TypeError):
             pass  # The model has given something that is no path, and is about to be told so by what it called.
         finally:
