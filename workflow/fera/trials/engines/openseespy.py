@@ -12,7 +12,7 @@ from importlib.machinery import EXTENSION_SUFFIXES
 from types import MethodType, ModuleType
 from typing import Any
 
-from fera.trials.engines import call_site, file_events
+from fera.trials.engines import call_site, file_events, step_events
 from fera.trials.engines.analysis_log import LOADING_COMMANDS, LOG, STRUCTURE_COMMANDS, Domain, Position
 from fera.trials.engines.recorders import OpenRecorders
 
@@ -70,7 +70,7 @@ class WatchedOpenSeesPy:
         if code:
             call_site.note_failure(self._domain, code, self._position(), caller=sys._getframe(1))
         elif LOG.failed_steps:
-            LOG.note_success(self._domain, self._position())
+            step_events.note_success(self._domain, self._position())
         return code
 
     def _flush(self) -> None:
@@ -137,6 +137,8 @@ class WatchedOpenSeesPy:
             self._recorders.closed_all()
         elif arguments[:1] == ("recorder",):
             self._recorders.closed(arguments[1])
+        elif arguments[:1] in (("loadPattern",), ("pattern",)):
+            self._domain.loading.append(arguments)
         return returned
 
     def _structure_command(self, name: str) -> Command:

@@ -10,6 +10,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+FAULT = "fera.fault"
+"""An audit event, whose argument says why the running trial cannot be trusted."""
+
 
 class RecorderStillOpen(Exception):
     """The model reads a recorder's file that cannot be whole yet."""
@@ -35,9 +38,13 @@ class OpenRecorders:
         if "-closeOnWrite" in words:
             return
         writes_only_at_close = words[0].startswith("Envelope") or "-xml" in words
-        for name in names:
-            self._by_path[os.path.abspath(name)] = _Recorder(tag, writes_only_at_close)
+        for path in map(os.path.abspath, names):
+            WATCH.forget(path)  # The file is no longer that of an earlier model's recorder.
+            self._by_path[path] = _Recorder(tag, writes_only_at_close)
         WATCH.add(self)
+
+    def forget(self, path: str) -> None:
+        self._by_path.pop(path, None)
 
     def closed(self, tag: Any) -> None:
         self._by_path = {path: recorder for path, recorder in self._by_path.items() if recorder.tag != tag}
@@ -81,19 +88,27 @@ class _ReadWatch:
     def discard(self, recorders: OpenRecorders) -> None:
         self._engines.discard(recorders)
 
+    def forget(self, path: str) -> None:
+        for recorders in list(self._engines):
+            recorders.forget(path)
+
     def _audit(self, event: str, arguments: tuple[Any, ...]) -> None:
         if event != "open" or not self._engines:
             return
         file, _, flags = arguments
         if isinstance(file, int) or flags & os.O_WRONLY:
             return
-        name = os.fsdecode(file)
+        self.before_reading(os.fsdecode(file))
+
+    def before_reading(self, name: str) -> None:
+        """Make the file whole if it is a recorder's, or raise `RecorderStillOpen`."""
         path = os.path.abspath(name)
         if not all(recorders.make_whole(path) for recorders in list(self._engines)):
             self.fault = (
                 f"The model reads {name} while its recorder is still open, so OpenSees has not written all of it. "
                 'Close the recorders first, with remove("recorders") or wipe().'
             )
+            sys.audit(FAULT, self.fault)
             raise RecorderStillOpen(self.fault)
 
 

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping
 from types import CellType, ModuleType
 from typing import Any, Protocol
 
+from fera.trials.engines import xara
 from fera.trials.engines.analysis_log import LOG
 from fera.trials.engines.import_hook import AfterImport
 from fera.trials.engines.openseespy import WatchedOpenSeesPy, is_compiled_opensees
@@ -26,7 +27,8 @@ _engines: list[Engine] = []
 
 def watch_engines() -> None:
     """For the life of a process that has yet to import any."""
-    sys.meta_path.insert(0, AfterImport(_may_be_an_engine, _watch))
+    if _LASTING_HOOK not in sys.meta_path:
+        sys.meta_path.insert(0, _LASTING_HOOK)
 
 
 @contextlib.contextmanager
@@ -64,22 +66,43 @@ def wipe() -> None:
 
 
 def _may_be_an_engine(module_name: str) -> bool:
-    return module_name.rpartition(".")[2] == "opensees"
+    return module_name == xara.MODULE or module_name.rpartition(".")[2] == "opensees"
 
 
 def _watch(module: ModuleType) -> None:
-    if is_compiled_opensees(module):
+    if module.__name__ == xara.MODULE:
+        _engines.append(xara.WatchedXara(module))
+    elif is_compiled_opensees(module):
         engine = WatchedOpenSeesPy(module)
         vars(module).update(engine.commands)
         _engines.append(engine)
 
 
+_LASTING_HOOK = AfterImport(_may_be_an_engine, _watch)
+
+
+def _watched_for_now(module: ModuleType) -> contextlib.AbstractContextManager[None]:
+    if getattr(module, "__name__", None) == xara.MODULE:
+        return _xara_watched_for_now(module)
+    if is_compiled_opensees(module):
+        return _openseespy_watched_for_now(module)
+    return contextlib.nullcontext()
+
+
 @contextlib.contextmanager
-def _watched_for_now(module: ModuleType) -> Iterator[None]:
+def _xara_watched_for_now(module: ModuleType) -> Iterator[None]:
+    engine = xara.WatchedXara(module)
+    with engine.for_now():
+        _engines.append(engine)
+        try:
+            yield
+        finally:
+            _engines.remove(engine)
+
+
+@contextlib.contextmanager
+def _openseespy_watched_for_now(module: ModuleType) -> Iterator[None]:
     """Commands that were imported by name are in other namespaces too, so they are replaced wherever they are."""
-    if not is_compiled_opensees(module):
-        yield
-        return
     engine = WatchedOpenSeesPy(module)
     originals = {name: engine.originals[name] for name in engine.commands}
     _replace_everywhere(originals, engine.commands)
