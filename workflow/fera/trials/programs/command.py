@@ -4,6 +4,7 @@ import dataclasses
 import os
 import shutil
 import stat
+import sys
 import tempfile
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
@@ -14,8 +15,9 @@ import numpy as np
 
 from fera.core import checks
 from fera.core.checks import blaming
-from fera.errors import InputError
+from fera.errors import InputError, NotConverged
 from fera.problem.program import Program
+from fera.trials.engines import call_site, step_events
 from fera.trials.job import Shapes
 from fera.trials.programs.command_checks import (
     as_list,
@@ -25,9 +27,10 @@ from fera.trials.programs.command_checks import (
     path_inside,
     response_output,
 )
-from fera.trials.programs.launch import launch
 from fera.trials.programs.outputs import read_response
+from fera.trials.programs.signs import ANALYZE_FAILED, WHILE_EXECUTING, Signs, cause_of_giving_up, raise_if_failed
 from fera.trials.programs.template import fill, read_template, unused
+from fera.trials.programs.watching import run_watched
 
 
 @dataclass(frozen=True)
@@ -41,9 +44,10 @@ class Command(Program):
     """Where each response is: the name of a file, or a table with keys such as `file`, `column` and `take`."""
     templates: Sequence[str | os.PathLike[str]] = ()
     """Files with placeholders such as {{E}}. Each trial gets copies with its own values."""
-    not_converged: Sequence[str | int] = ("analyze failed",)
-    """Text that the program prints, or codes that it exits with, when its solver gives up."""
-    errors: Sequence[str] = ("while executing",)
+    not_converged: Sequence[str | int] = (ANALYZE_FAILED,)
+    """Text that the program prints, or codes that it exits with, when its solver gives up. With the default, a
+    program in which OpenSees can be followed may recover from a failed step."""
+    errors: Sequence[str] = (WHILE_EXECUTING,)
     """Text that it prints on an error. OpenSees can exit with 0 after either."""
     _copied: tuple[str, ...] = field(default=(), repr=False)
     """The files that each trial gets unchanged. They are known once the command is bound to a model."""
@@ -109,7 +113,16 @@ def run_in(command: Command, folder: Path, values: Mapping[str, Any]) -> dict[st
     """Run one trial in `folder`, with the templates and files of the current folder, and return its responses."""
     _prepare_folder(command, folder, values)
     words = [fill(word, values) for word in command.command]
-    printed = launch(words, str(folder), command.not_converged, command.errors)
+    signs = Signs(command.not_converged, command.errors)
+    ending, report = run_watched(words, folder, [*command._copied, *map(str, command.templates)], signs)
+
+    cause = cause_of_giving_up(signs, ending, report)
+    if cause and not call_site.is_called_as_the_model(sys._getframe()):
+        raise NotConverged(cause)
+    if cause:  # The model's `gave_up` decides.
+        step_events.note_reported_step(cause, keeps_code=False)
+    raise_if_failed(ending, report)
+    printed = ending.printed
     return {name: read_response(name, output, folder, printed) for name, output in command.responses.items()}
 
 

@@ -1,4 +1,4 @@
-"""Running a program once, without a shell, and judging how it ended."""
+"""Running a program once, without a shell."""
 
 import os
 import shutil
@@ -6,10 +6,9 @@ import signal
 import subprocess
 import sys
 import time
-from collections.abc import Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
-from fera.errors import NotConverged
 from fera.trials.job import BadResponse, Crashed
 
 _MAX_KEPT_BYTES = 32 * 2**20
@@ -18,6 +17,9 @@ _MAX_KEPT_BYTES = 32 * 2**20
 _READ_BYTES = 2**16
 """The most output that is read at once, which is what a pipe holds on Linux."""
 
+_LAST_WORDS_BYTES = 4000
+"""Enough of the end of the output to hold the message of an error."""
+
 _SIGNALS_FROM_OUTSIDE = (signal.SIGTERM, signal.SIGHUP)
 
 _GRACE_SECONDS = 3.0
@@ -25,32 +27,63 @@ _GRACE_SECONDS = 3.0
 
 
 @dataclass(frozen=True)
-class _Printed:
-    """What a program printed."""
+class Ending:
+    """How a program ended."""
 
-    text: str | None
-    """All of it, or None if it was too long to keep."""
+    name: str
+    exit_code: int
+    printed: str | None
+    """All of its output, or None if that was too long to keep."""
+    last_words: str
     signs: set[str]
-    """The signs of failure that occur in it."""
+    """The signs that occur in its output."""
 
 
-def launch(words: Sequence[str], folder: str, not_converged: Sequence[str | int], errors: Sequence[str]) -> str | None:
-    """Run a command in `folder`, and return what it printed, or None if that was too long to keep.
+class SignSearch:
+    """Looks for several texts in bytes that come a chunk at a time."""
 
-    `not_converged` and `errors` are the signs of failure, as for `Command`. A failure raises `NotConverged`,
-    `BadResponse` or `Crashed`.
+    def __init__(self, signs: Iterable[str]) -> None:
+        self._signs = [sign.encode() for sign in signs]
+        self._overlap = max(map(len, self._signs), default=0)  # A sign may begin in one chunk and end in the next.
+        self._latest = b""
+        self.seen: set[str] = set()
+
+    def feed(self, chunk: bytes) -> None:
+        self._latest = self._latest[-(self._overlap + 1) :] + chunk
+        self.seen.update(sign.decode() for sign in self._signs if sign in self._latest)
+
+
+def launch(words: Sequence[str], folder: str, signs: Collection[str], variables: Mapping[str, str]) -> Ending:
+    """Run a command in `folder`, with these `variables` added to its environment. A signal raises `Crashed`.
+
+    Its output goes to this process's too, where a timeout finds it.
     """
     name, *arguments = words
-    program = _find_program(name, folder)
-    printed_signs = [sign for sign in (*not_converged, *errors) if isinstance(sign, str)]
+    search = SignSearch(signs)
+    kept = bytearray()
+    is_whole = True
     with subprocess.Popen(
-        [program, *arguments], cwd=folder, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=subprocess.STDOUT
+        [_find_program(name, folder), *arguments],
+        cwd=folder,
+        env={**os.environ, **variables},
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
     ) as process:
         assert process.stdout
-        printed = _read_output(process.stdout.fileno(), printed_signs)
+        while True:
+            chunk = os.read(process.stdout.fileno(), _READ_BYTES)
+            if not chunk:
+                break
+            sys.stdout.write(chunk.decode(errors="replace"))
+            search.feed(chunk)
+            kept += chunk
+            if len(kept) > _MAX_KEPT_BYTES:
+                kept = kept[-_LAST_WORDS_BYTES:]
+                is_whole = False
     _raise_if_killed(name, process.returncode)
-    _raise_if_failed(name, process.returncode, printed.signs, not_converged, errors)
-    return printed.text
+    printed = kept.decode(errors="replace") if is_whole else None
+    return Ending(name, process.returncode, printed, kept[-_LAST_WORDS_BYTES:].decode(errors="replace"), search.seen)
 
 
 def _find_program(name: str, folder: str) -> str:
@@ -66,30 +99,6 @@ def _find_program(name: str, folder: str) -> str:
     return program
 
 
-def _read_output(descriptor: int, signs: list[str]) -> _Printed:
-    """Read to the end, looking for the signs. It all goes to this process's output too, where a timeout finds it."""
-    encoded_signs = [sign.encode() for sign in signs]
-    overlap = max(map(len, encoded_signs), default=0)  # A sign may begin in one chunk and end in the next.
-    signs_seen = set()
-    kept = bytearray()
-    is_whole = True
-    while True:
-        chunk = os.read(descriptor, _READ_BYTES)
-        if not chunk:
-            break
-        sys.stdout.write(chunk.decode(errors="replace"))
-        kept += chunk
-        latest = kept[-(len(chunk) + overlap) :]
-        for sign in encoded_signs:
-            if sign in latest:
-                signs_seen.add(sign.decode())
-        if len(kept) > _MAX_KEPT_BYTES:
-            kept = kept[-(overlap + 1) :]
-            is_whole = False
-    text = kept.decode(errors="replace") if is_whole else None
-    return _Printed(text, signs_seen)
-
-
 def _raise_if_killed(name: str, exit_code: int) -> None:
     if exit_code >= 0:
         return
@@ -97,29 +106,3 @@ def _raise_if_killed(name: str, exit_code: int) -> None:
     if signal_number in _SIGNALS_FROM_OUTSIDE:
         time.sleep(_GRACE_SECONDS)
     raise Crashed(f"{name} was killed by signal {signal_number} ({signal.strsignal(signal_number)}).")
-
-
-def _raise_if_failed(
-    name: str, exit_code: int, signs_seen: set[str], not_converged: Sequence[str | int], errors: Sequence[str]
-) -> None:
-    """The first of these signs that applies decides the trial's status."""
-    if exit_code in not_converged:
-        raise NotConverged(f"{name} ended with exit code {exit_code}.")
-
-    error_signs = signs_seen.intersection(errors)
-    if error_signs:
-        raise BadResponse(
-            f"{name} printed {min(error_signs)!r}. It runs in an empty folder: list what it reads under files."
-        )
-
-    not_converged_signs = signs_seen.intersection(not_converged)
-    if not_converged_signs:
-        raise NotConverged(
-            f"{name} printed {min(not_converged_signs)!r}. If the script recovers from that, set not_converged to what "
-            "it prints when it gives up."
-        )
-
-    if exit_code != 0:
-        raise BadResponse(
-            f"{name} ended with exit code {exit_code}. It runs in an empty folder: list what it reads under files."
-        )
