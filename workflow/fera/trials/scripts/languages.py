@@ -14,6 +14,10 @@ def language_of(path: str) -> Language:
         from fera.trials.scripts.python.language import Python
 
         return Python()
+    if path.lower().endswith(".tcl"):
+        from fera.trials.scripts.tcl.language import Tcl
+
+        return Tcl()
     if path.lower().endswith(".ipynb"):
         raise InputError("a notebook cannot be run as a script. Export it first: jupyter nbconvert --to script.")
     raise InputError(

@@ -1,0 +1,210 @@
+# Tells fera what a Tcl script makes OpenSees do, and which files it uses. tcl_events.py is at the other end.
+#
+# Commands are traced and not wrapped, so each runs in its caller's scope, gives its own errors, and is still followed
+# when it is renamed. This must run on Tcl 8.5 and 8.6, and makes no global variable.
+
+namespace eval ::fera::watch {
+    # Pairs of a command and the word "enter", as a trace gives them. They are sent only once a step has failed.
+    variable structure {}
+    variable loading {}
+
+    variable has_failed_step 0
+    variable control_dof {}
+
+    # A longer argument holds a record's values, and not the name of its file.
+    variable longest_description 4096
+
+    # The subcommands of `file` that only work on a name's text.
+    variable without_effect {channels dirname extension join nativename normalize pathtype rootname split tail}
+
+    # Each command that is traced, with when and by what.
+    variable traces {
+        model        leave ::fera::watch::trace_commands
+        analyze      leave ::fera::watch::analyzed
+        integrator   leave ::fera::watch::integrator_set
+        wipe         enter ::fera::watch::wiping
+        wipeAnalysis enter ::fera::watch::wiping_analysis
+        recorder     leave ::fera::watch::recorder_made
+        remove       leave ::fera::watch::removed
+        file         enter ::fera::watch::file_command
+    }
+}
+
+# `commands` has the names of the commands of each kind. The other two are the named pipes to fera and from it.
+proc ::fera::watch::start {events_pipe answers_pipe commands} {
+    variable traces
+    variable events [open $events_pipe WRONLY]
+    variable answers [open $answers_pipe RDONLY]
+    fconfigure $events -translation lf -buffering full
+
+    # In an interpreter of their own, the pipes are safe from a script that closes every channel or silences `puts`.
+    interp create -safe fera_pipes
+    interp transfer {} $events fera_pipes
+    interp transfer {} $answers fera_pipes
+
+    foreach {kind callback} {
+        structure {lappend ::fera::watch::structure}
+        loading   {lappend ::fera::watch::loading}
+        reading   ::fera::watch::reading
+        files     ::fera::watch::using_files
+    } {
+        foreach name [dict get $commands $kind] {
+            lappend traces $name enter $callback
+        }
+    }
+    # A plain tclsh gets OpenSees by loading it.
+    if {[info commands ::load] ne ""} {
+        trace add execution ::load leave ::fera::watch::trace_commands
+    }
+    trace_commands
+    ask started [info library]
+}
+
+# OpenSees makes many of its commands anew with each `model`. A procedure of the same name is only a wrapper.
+proc ::fera::watch::trace_commands {args} {
+    variable traces
+    foreach {name moment callback} $traces {
+        if {[info commands ::$name] eq "" || [info procs ::$name] ne ""} {
+            continue
+        }
+        if {[list $moment $callback] ni [trace info execution ::$name]} {
+            trace add execution ::$name $moment $callback
+        }
+    }
+}
+
+# An event is one line of fields between tabs. It may wait in the buffer until the next question.
+proc ::fera::watch::tell {args} {
+    variable events
+    set fields {}
+    foreach field $args {
+        lappend fields [string map {\\ \\\\ \n \\n \t \\t} $field]
+    }
+    interp eval fera_pipes [list puts $events [join $fields \t]]
+}
+
+# Send an event, and wait until fera has dealt with it. Its answer is whether a failed step is still open.
+proc ::fera::watch::ask {args} {
+    variable events
+    variable answers
+    variable has_failed_step
+    tell {*}$args
+    tell answer
+    interp eval fera_pipes [list flush $events]
+    set answer [interp eval fera_pipes [list gets $answers]]
+    if {$answer ni {0 1}} {
+        ::exit 1
+    }
+    set has_failed_step $answer
+}
+
+proc ::fera::watch::tell_definitions {} {
+    foreach kind {structure loading} {
+        set definitions {}
+        foreach {command moment} [set ::fera::watch::$kind] {
+            lappend definitions $command
+        }
+        tell $kind {*}$definitions
+        set ::fera::watch::$kind {}
+    }
+}
+
+proc ::fera::watch::analyzed {command status code moment} {
+    variable has_failed_step
+    if {$status != 0 || ![string is integer -strict $code]} {
+        return
+    }
+    if {$code != 0} {
+        tell_definitions
+        ask failed $code {*}[position] {*}[place]
+    } elseif {$has_failed_step} {
+        tell_definitions
+        ask converged {*}[position]
+    }
+}
+
+proc ::fera::watch::position {} {
+    variable control_dof
+    # The node may have been removed.
+    if {$control_dof eq "" || [catch {::nodeDisp {*}$control_dof} displacement]} {
+        set displacement 0
+    }
+    return [list [::getTime] $displacement]
+}
+
+# The file and the line that the script has reached, or two empty words.
+proc ::fera::watch::place {} {
+    for {set level [expr {[info frame] - 1}]} {$level > 0} {incr level -1} {
+        set frame [info frame $level]
+        set is_feras [expr {[dict exists $frame proc] && [string match ::fera::* [dict get $frame proc]]}]
+        if {[dict exists $frame file] && !$is_feras} {
+            return [list [dict get $frame file] [dict get $frame line]]
+        }
+    }
+    return {{} {}}
+}
+
+proc ::fera::watch::integrator_set {command status result moment} {
+    variable control_dof
+    if {$status != 0} {
+        return
+    }
+    if {[lindex $command 1] eq "DisplacementControl"} {
+        set control_dof [lrange $command 2 3]
+    }
+    tell integrator {*}[lrange $command 1 end]
+}
+
+proc ::fera::watch::wiping {command moment} {
+    variable has_failed_step
+    if {$has_failed_step} {
+        tell_definitions
+    }
+    variable structure {}
+    variable loading {}
+    variable control_dof {}
+    tell wipe
+}
+
+proc ::fera::watch::wiping_analysis {command moment} {
+    tell wipe_analysis
+}
+
+proc ::fera::watch::recorder_made {command status tag moment} {
+    if {$status == 0} {
+        tell recorder $tag
+    }
+}
+
+proc ::fera::watch::removed {command status result moment} {
+    if {$status == 0 && [lindex $command 1] in {recorder recorders}} {
+        tell remove_recorder {*}[lrange $command 2 2]
+    }
+}
+
+proc ::fera::watch::using_files {command moment} {
+    ask files [pwd] [namespace tail [lindex $command 0]] {*}[lrange $command 1 end]
+}
+
+proc ::fera::watch::file_command {command moment} {
+    variable without_effect
+    if {[lindex $command 1] ni $without_effect} {
+        using_files $command $moment
+    }
+}
+
+# A series may be described within one argument, as in -accel "Series -dt 0.01 -filePath record.txt".
+proc ::fera::watch::reading {command moment} {
+    variable longest_description
+    set words {}
+    foreach argument [lrange $command 1 end] {
+        if {[string length $argument] > $longest_description} {
+            continue
+        }
+        lappend words $argument
+        if {[string match -nocase *-file* $argument] && ![catch {llength $argument} count] && $count > 1} {
+            lappend words {*}$argument
+        }
+    }
+    ask reading [pwd] {*}$words
+}

@@ -1,0 +1,265 @@
+# Runs a user's script for one trial, and sends its responses when it ends. The watch has been started before this.
+#
+# An interpreter's output and exit code say little, so the ending is sent as an event. This must run on Tcl 8.5 and 8.6.
+
+namespace eval ::fera {
+    # running.py sets these for each trial.
+    #   mirror       the folder below which the trial has the user's folders
+    #   copies       the rewritten copy of each source, by the real path of the user's file
+    #   values       the inputs and options by name, and float_values the same with whole numbers as floats
+    #   expressions  the responses by name
+    #   queries      the commands in those that ask OpenSees about its model, and query_commands all that could
+    #   unreported   the names whose written values are wanted, if this is no trial
+
+    # What the queries gave before the latest wipe, by their words.
+    variable answers_before_wipe {}
+    variable is_wiped 0
+
+    # These draw in a window. OpenSees makes most of them with the first `recorder display`.
+    variable drawing_commands {
+        vup vpn vrp prp viewWindow plane port projection fill display clearImage saveImage
+        DisplayModel2D DisplayModel3D DisplayPlane veux::render
+    }
+
+    namespace eval original {}
+    namespace eval ::veux {}
+}
+
+proc ::fera::run {script is_output_read} {
+    variable drawing_commands
+    foreach name $drawing_commands {
+        if {[info commands ::$name] eq ""} {
+            proc ::$name {args} {}
+        }
+    }
+    # OpenSees' own `puts` has a buffer of its own, so that a warning could land in the middle of a printed number.
+    if {$is_output_read && [info commands ::oldputs] ne ""} {
+        interp alias {} ::puts {} ::oldputs
+    }
+    fconfigure stdout -buffering none
+    set ::argv0 $script
+    set ::argv {}
+    set ::argc 0
+    if {[info commands ::load] ne ""} {
+        trace add execution ::load leave ::fera::take_over_commands
+    }
+    take_over_commands
+
+    if {[catch {uplevel #0 [list ::fera::original::source $script]} message details] == 1} {
+        watch::tell error $message [dict get $details -errorinfo]
+        leave
+    }
+    finish
+}
+
+# This is repeated whenever OpenSees may have made its commands anew.
+proc ::fera::take_over_commands {args} {
+    variable is_wiped 0
+    watch::trace_commands
+    foreach name {exit quit source cd recorder vwait} {
+        if {[info commands ::$name] ne "" && [info procs ::$name] eq ""} {
+            catch {rename ::fera::original::$name {}}
+            rename ::$name ::fera::original::$name
+            proc ::$name {args} [format {
+                catch {uplevel 1 [::fera::instead_of_%s {*}$args]} result details
+                dict incr details -level
+                return -options $details $result
+            } $name]
+        }
+    }
+    foreach {name moment callback} {
+        model leave ::fera::take_over_commands
+        wipe  enter ::fera::answer_queries
+    } {
+        if {[info commands ::$name] ne "" && [list $moment $callback] ni [trace info execution ::$name]} {
+            trace add execution ::$name $moment $callback
+        }
+    }
+}
+
+# Each of the next six gives the command that is to be run in the caller's scope.
+
+proc ::fera::instead_of_exit {{code 0} args} {
+    if {$code ne "0"} {
+        watch::tell exit $code {*}[watch::place]
+        leave
+    }
+    finish
+}
+
+proc ::fera::instead_of_quit {args} {
+    instead_of_exit {*}$args
+}
+
+# A script waits like this only to keep its windows open.
+proc ::fera::instead_of_vwait {args} {
+    if {$args eq "forever"} {
+        finish
+    }
+    return [list ::fera::original::vwait {*}$args]
+}
+
+proc ::fera::instead_of_source {args} {
+    variable copies
+    set path [real_path [lindex $args end]]
+    if {[dict exists $copies $path]} {
+        lset args end [dict get $copies $path]
+    }
+    return [list ::fera::original::source {*}$args]
+}
+
+proc ::fera::instead_of_cd {{folder ~}} {
+    variable mirror
+    if {[file pathtype $folder] eq "absolute" && [file isdirectory $mirror[real_path $folder]]} {
+        set folder $mirror[real_path $folder]
+    }
+    return [list ::fera::original::cd $folder]
+}
+
+proc ::fera::instead_of_recorder {args} {
+    if {[lindex $args 0] in {display plot}} {
+        return {expr -1}
+    }
+    return [list ::fera::original::recorder {*}$args]
+}
+
+# `file normalize` follows every link but the last.
+proc ::fera::real_path {name} {
+    return [file dirname [file normalize [file join $name anything]]]
+}
+
+# The rewritten lines call the next three.
+
+proc ::fera::value {name} {
+    return [dict get $::fera::values $name]
+}
+
+proc ::fera::float_value {name} {
+    return [dict get $::fera::float_values $name]
+}
+
+proc ::fera::report_value {name value} {
+    variable unreported
+    if {$name in $unreported} {
+        watch::ask value $name [all_digits $value]
+        set unreported [lsearch -all -inline -not -exact $unreported $name]
+    }
+    if {$unreported eq ""} {
+        leave
+    }
+    return $value
+}
+
+# A script that ends with `wipe` has no model left for a response such as [nodeDisp 3 1], so that is asked beforehand.
+proc ::fera::answer_queries {args} {
+    variable queries
+    variable is_wiped
+    if {$is_wiped} {
+        return
+    }
+    set is_wiped 1
+    variable answers_before_wipe {}
+    if {$queries eq "" || [catch {::getNodeTags} nodes] || [llength $nodes] == 0} {
+        return
+    }
+    foreach query $queries {
+        catch {
+            set words [uplevel #0 "list $query"]
+            dict set answers_before_wipe $words [uplevel #0 $words]
+        }
+    }
+}
+
+proc ::fera::answer_from_before_wipe {args} {
+    variable answers_before_wipe
+    if {![dict exists $answers_before_wipe $args]} {
+        error "the script has wiped its model, so \"$args\" has no answer"
+    }
+    return [dict get $answers_before_wipe $args]
+}
+
+proc ::fera::finish {} {
+    variable expressions
+    variable is_wiped
+    catch {::remove recorders}
+    watch::tell remove_recorder
+    foreach channel [chan names] {
+        catch {chan flush $channel}
+    }
+    if {$is_wiped} {
+        foreach name $::fera::query_commands {
+            interp alias {} ::$name {} ::fera::answer_from_before_wipe $name
+        }
+    }
+    catch {set ::tcl_precision 0}
+    foreach {name text} $expressions {
+        if {[catch {evaluate $text} value]} {
+            watch::tell bad_response $name $value {*}[info globals]
+            leave
+        }
+        watch::tell value $name [all_digits $value]
+    }
+    watch::tell finished [pwd]
+    leave
+}
+
+# The text is an expression, a variable's bare name, or a bare command.
+proc ::fera::evaluate {text} {
+    set text [string trim $text]
+    if {[is_variable $text]} {
+        return [uplevel #0 [list set $text]]
+    }
+    # These two may hold a list or NaN, and `expr` would refuse the latter.
+    if {[regexp {^(\$[\w:]+|\[[^][]*\])$} $text]} {
+        return [uplevel #0 [list subst $text]]
+    }
+    set starts_with_word [regexp {^([A-Za-z_:][\w:]*)(\s+[^(\s]|$)} $text -> word]
+    if {$starts_with_word && ![is_variable $word] && [uplevel #0 [list namespace which $word]] ne ""} {
+        return [uplevel #0 $text]
+    }
+    return [uplevel #0 [list expr [with_dollars $text]]]
+}
+
+proc ::fera::is_variable {name} {
+    return [uplevel #0 [list info exists $name]]
+}
+
+# Makes abs($drift) of abs(drift). Within brackets, braces or quotes, a bare word means something else.
+proc ::fera::with_dollars {text} {
+    if {[regexp {[\[\{\"]} $text]} {
+        return $text
+    }
+    set result ""
+    foreach token [regexp -all -inline {\$[\w:]+(?:\([^)]*\))?|[\w.]+\s*\(?|.} $text] {
+        if {[regexp {^[A-Za-z_]\w*\s*$} $token] && [is_variable [string trim $token]]} {
+            append result \$
+        }
+        append result $token
+    }
+    return $result
+}
+
+# A number may have been given a short text under the script's own tcl_precision.
+proc ::fera::all_digits {value} {
+    if {[string is double -strict $value] && ![catch {format %.17g $value} digits]} {
+        return $digits
+    }
+    return $value
+}
+
+# Close every file, and end the process. A script cannot catch this.
+proc ::fera::leave {} {
+    variable is_wiped 1
+    variable is_leaving
+    if {![info exists is_leaving]} {
+        set is_leaving 1
+        foreach channel [chan names] {
+            if {$channel ni {stdin stdout stderr}} {
+                catch {close $channel}
+            }
+        }
+        catch {::wipe}
+        watch::ask left
+    }
+    original::exit 0
+}

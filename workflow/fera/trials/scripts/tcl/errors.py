@@ -1,0 +1,59 @@
+"""A Tcl error in the user's terms: the file and the line, and none of fera's own commands."""
+
+import os
+import re
+from collections.abc import Mapping
+
+from fera.trials.scripts.tcl.bodies import top_level_commands, with_nested
+from fera.trials.scripts.tcl.parser import text_of
+
+_STEP = re.compile(r"\n    (?:while executing|invoked from within)\n")
+_IN_FILE = re.compile(r'^    \(file "(?P<name>.*)" line (?P<line>[0-9]+)\)$', re.MULTILINE)
+_IN_PROCEDURE = re.compile(r'^    \(procedure "(?P<name>.*)" line [0-9]+\)$', re.MULTILINE)
+_FERAS_FRAME = re.compile(r'\n    \("uplevel" body line 1\)\Z')
+
+_MOST_STEPS = 6
+"""The innermost tell the most, and a stored cause is cut from its start."""
+
+
+def describe_error(message: str, error_info: str, sources: Mapping[str, bytes]) -> str:
+    """`error_info` is Tcl's account of the commands that were running, from the innermost outward."""
+    steps = [_FERAS_FRAME.sub("", step) for step in _STEP.split(error_info)[1:]]
+    steps = [step for step in steps if "::fera::" not in step.partition("\n")[0]]
+    place = _place(steps, sources)
+    cause = message.strip() or "OpenSees refused the command, and has printed why"
+    account = "\n    invoked from within\n".join(steps[:_MOST_STEPS])
+    return f"Tcl error{f' at {place}' if place else ''}: {cause}\n    while executing\n{account}"
+
+
+def _place(steps: list[str], sources: Mapping[str, bytes]) -> str | None:
+    """Tcl gives the line of the outermost command in a file, so the innermost is looked for from there on."""
+    account = "\n".join(steps)
+    in_file = _IN_FILE.search(account)
+    if in_file is None:
+        return None
+    failed_command = steps[0].partition("\n")[0][1:].removesuffix('"').removesuffix("...")
+    in_procedure = _IN_PROCEDURE.search(account, 0, in_file.start())
+    name = os.path.basename(in_file["name"])
+    if in_procedure:
+        starts = _definitions(in_procedure["name"], sources)
+    else:
+        starts = [(path, int(in_file["line"])) for path in sources if os.path.basename(path) == name]
+    for path, first_line in starts:
+        lines = sources[path].decode(errors="replace").splitlines()
+        for number, line in enumerate(lines[first_line - 1 :], first_line):
+            if failed_command.strip() in line and not line.lstrip().startswith("#"):
+                return f"line {number} of {os.path.basename(path)}"
+    return f"line {in_file['line']} of {name}"
+
+
+def _definitions(procedure: str, sources: Mapping[str, bytes]) -> list[tuple[str, int]]:
+    """The path and the line of each."""
+    places = []
+    for path, source in sources.items():
+        text = text_of(source)
+        for command in with_nested(top_level_commands(text), text):
+            defined = command.words[1].literal if command.name == "proc" and len(command.words) > 1 else None
+            if defined and defined.rpartition("::")[2] == procedure.rpartition("::")[2]:
+                places.append((path, text.count("\n", 0, command.words[0].start) + 1))
+    return places
