@@ -3,7 +3,7 @@
 import pytest
 
 import fera
-from fera.errors import StoreError
+from fera.errors import InputError
 from fera.trials.job import BadResponse
 
 PULL = "set P 5\nsource bar.tcl\n"
@@ -112,5 +112,5 @@ def test_a_changed_file_is_noticed(write, open_campaign, reading, changed):
 
     run()
     write("list 4 5 6", changed)
-    with pytest.raises(StoreError, match="data"):
+    with pytest.raises(InputError, match="data"):
         run()

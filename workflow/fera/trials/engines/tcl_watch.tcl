@@ -1,13 +1,14 @@
 # Tells fera what a Tcl script makes OpenSees do, and which files it uses. tcl_events.py is at the other end.
 #
-# Commands are traced and not wrapped, so each runs in its caller's scope, gives its own errors, and is still followed
-# when it is renamed. This must run on Tcl 8.5 and 8.6, and makes no global variable.
+# Commands are traced wherever they can be, since each then runs in its caller's scope, gives its own errors, and is
+# still followed when it is renamed. This must run on Tcl 8.5 and 8.6, and makes no global variable.
 
 namespace eval ::fera::watch {
     # Pairs of a command and the word "enter", as a trace gives them. They are sent only once a step has failed.
     variable structure {}
     variable loading {}
 
+    variable feras_files [list [file normalize [info script]]]
     variable has_failed_step 0
     variable control_dof {}
 
@@ -19,15 +20,20 @@ namespace eval ::fera::watch {
 
     # Each command that is traced, with when and by what.
     variable traces {
-        model        leave ::fera::watch::trace_commands
         analyze      leave ::fera::watch::analyzed
         integrator   leave ::fera::watch::integrator_set
-        wipe         enter ::fera::watch::wiping
         wipeAnalysis enter ::fera::watch::wiping_analysis
         recorder     leave ::fera::watch::recorder_made
         remove       leave ::fera::watch::removed
         file         enter ::fera::watch::file_command
     }
+
+    # Other code may add commands to these, to be run at those moments.
+    variable before_wipe {}
+    variable after_model {}
+    variable after_new_commands {}
+
+    namespace eval original {}
 }
 
 # `commands` has the names of the commands of each kind. The other two are the named pipes to fera and from it.
@@ -60,17 +66,57 @@ proc ::fera::watch::start {events_pipe answers_pipe commands} {
     ask started [info library]
 }
 
-# OpenSees makes many of its commands anew with each `model`. A procedure of the same name is only a wrapper.
+# OpenSees makes many of its commands anew with each `model`.
 proc ::fera::watch::trace_commands {args} {
     variable traces
     foreach {name moment callback} $traces {
-        if {[info commands ::$name] eq "" || [info procs ::$name] ne ""} {
-            continue
-        }
-        if {[list $moment $callback] ni [trace info execution ::$name]} {
+        if {[is_built_in $name] && [list $moment $callback] ni [trace info execution ::$name]} {
             trace add execution ::$name $moment $callback
         }
     }
+    # In xara these two replace themselves, and a trace would go with them.
+    wrap model ::fera::watch::instead_of_model
+    wrap wipe ::fera::watch::instead_of_wipe
+    run_each $::fera::watch::after_new_commands
+}
+
+proc ::fera::watch::run_each {commands} {
+    foreach command $commands {
+        {*}$command
+    }
+}
+
+# A procedure of the same name is a wrapper, either fera's or the script's.
+proc ::fera::watch::is_built_in {name} {
+    return [expr {[info commands ::$name] ne "" && [info procs ::$name] eq ""}]
+}
+
+# Have `replacement` called in the place of a built-in command, which moves to the namespace `original`.
+proc ::fera::watch::wrap {name replacement} {
+    if {![is_built_in $name]} {
+        return
+    }
+    catch {rename ::fera::watch::original::$name {}}
+    rename ::$name ::fera::watch::original::$name
+    proc ::$name {args} [format {
+        catch {uplevel 1 [list %s {*}$args]} result details
+        dict incr details -level
+        return -options $details $result
+    } $replacement]
+}
+
+proc ::fera::watch::instead_of_model {args} {
+    set result [original::model {*}$args]
+    trace_commands
+    run_each $::fera::watch::after_model
+    return $result
+}
+
+proc ::fera::watch::instead_of_wipe {args} {
+    run_each $::fera::watch::before_wipe
+    wiping
+    original::wipe {*}$args
+    trace_commands
 }
 
 # An event is one line of fields between tabs. It may wait in the buffer until the next question.
@@ -134,10 +180,10 @@ proc ::fera::watch::position {} {
 
 # The file and the line that the script has reached, or two empty words.
 proc ::fera::watch::place {} {
+    variable feras_files
     for {set level [expr {[info frame] - 1}]} {$level > 0} {incr level -1} {
         set frame [info frame $level]
-        set is_feras [expr {[dict exists $frame proc] && [string match ::fera::* [dict get $frame proc]]}]
-        if {[dict exists $frame file] && !$is_feras} {
+        if {[dict exists $frame file] && [dict get $frame file] ni $feras_files} {
             return [list [dict get $frame file] [dict get $frame line]]
         }
     }
@@ -155,7 +201,7 @@ proc ::fera::watch::integrator_set {command status result moment} {
     tell integrator {*}[lrange $command 1 end]
 }
 
-proc ::fera::watch::wiping {command moment} {
+proc ::fera::watch::wiping {} {
     variable has_failed_step
     if {$has_failed_step} {
         tell_definitions

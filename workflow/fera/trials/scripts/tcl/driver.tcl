@@ -21,7 +21,7 @@ namespace eval ::fera {
         DisplayModel2D DisplayModel3D DisplayPlane veux::render
     }
 
-    namespace eval original {}
+    lappend watch::feras_files [file normalize [info script]]
     namespace eval ::veux {}
 }
 
@@ -40,44 +40,23 @@ proc ::fera::run {script is_output_read} {
     set ::argv0 $script
     set ::argv {}
     set ::argc 0
-    if {[info commands ::load] ne ""} {
-        trace add execution ::load leave ::fera::take_over_commands
-    }
-    take_over_commands
+    lappend watch::before_wipe ::fera::answer_queries
+    lappend watch::after_model {set ::fera::is_wiped 0}
+    lappend watch::after_new_commands ::fera::wrap_commands
+    wrap_commands
 
-    if {[catch {uplevel #0 [list ::fera::original::source $script]} message details] == 1} {
+    if {[catch {uplevel #0 [list ::fera::watch::original::source $script]} message details] == 1} {
         watch::tell error $message [dict get $details -errorinfo]
         leave
     }
     finish
 }
 
-# This is repeated whenever OpenSees may have made its commands anew.
-proc ::fera::take_over_commands {args} {
-    variable is_wiped 0
-    watch::trace_commands
+proc ::fera::wrap_commands {} {
     foreach name {exit quit source cd recorder vwait} {
-        if {[info commands ::$name] ne "" && [info procs ::$name] eq ""} {
-            catch {rename ::fera::original::$name {}}
-            rename ::$name ::fera::original::$name
-            proc ::$name {args} [format {
-                catch {uplevel 1 [::fera::instead_of_%s {*}$args]} result details
-                dict incr details -level
-                return -options $details $result
-            } $name]
-        }
-    }
-    foreach {name moment callback} {
-        model leave ::fera::take_over_commands
-        wipe  enter ::fera::answer_queries
-    } {
-        if {[info commands ::$name] ne "" && [list $moment $callback] ni [trace info execution ::$name]} {
-            trace add execution ::$name $moment $callback
-        }
+        watch::wrap $name ::fera::instead_of_$name
     }
 }
-
-# Each of the next six gives the command that is to be run in the caller's scope.
 
 proc ::fera::instead_of_exit {{code 0} args} {
     if {$code ne "0"} {
@@ -96,7 +75,7 @@ proc ::fera::instead_of_vwait {args} {
     if {$args eq "forever"} {
         finish
     }
-    return [list ::fera::original::vwait {*}$args]
+    watch::original::vwait {*}$args
 }
 
 proc ::fera::instead_of_source {args} {
@@ -105,7 +84,7 @@ proc ::fera::instead_of_source {args} {
     if {[dict exists $copies $path]} {
         lset args end [dict get $copies $path]
     }
-    return [list ::fera::original::source {*}$args]
+    uplevel 1 [list ::fera::watch::original::source {*}$args]
 }
 
 proc ::fera::instead_of_cd {{folder ~}} {
@@ -113,14 +92,14 @@ proc ::fera::instead_of_cd {{folder ~}} {
     if {[file pathtype $folder] eq "absolute" && [file isdirectory $mirror[real_path $folder]]} {
         set folder $mirror[real_path $folder]
     }
-    return [list ::fera::original::cd $folder]
+    watch::original::cd $folder
 }
 
 proc ::fera::instead_of_recorder {args} {
     if {[lindex $args 0] in {display plot}} {
-        return {expr -1}
+        return -1
     }
-    return [list ::fera::original::recorder {*}$args]
+    watch::original::recorder {*}$args
 }
 
 # `file normalize` follows every link but the last.
@@ -151,7 +130,7 @@ proc ::fera::report_value {name value} {
 }
 
 # A script that ends with `wipe` has no model left for a response such as [nodeDisp 3 1], so that is asked beforehand.
-proc ::fera::answer_queries {args} {
+proc ::fera::answer_queries {} {
     variable queries
     variable is_wiped
     if {$is_wiped} {
@@ -181,7 +160,10 @@ proc ::fera::answer_from_before_wipe {args} {
 proc ::fera::finish {} {
     variable expressions
     variable is_wiped
-    catch {::remove recorders}
+    # In xara a command that outlives its model can crash.
+    if {!$is_wiped} {
+        catch {::remove recorders}
+    }
     watch::tell remove_recorder
     foreach channel [chan names] {
         catch {chan flush $channel}
@@ -261,5 +243,5 @@ proc ::fera::leave {} {
         catch {::wipe}
         watch::ask left
     }
-    original::exit 0
+    watch::original::exit 0
 }
