@@ -62,7 +62,7 @@ def test_a_trial_gives_what_editing_the_constants_by_hand_gives(column, trial):
 
 def test_a_fallback_loop_that_gives_up_has_not_converged(column, trial):
     values = {"fy": 41.0, "maxIter": 2, "fallbackIter": 2}
-    with pytest.raises(NotConverged, match="analyze returned -3 at line 34 of quake.tcl"):
+    with pytest.raises(NotConverged, match=r"analyze returned -3 at line 34 of quake.tcl"):
         trial(column, {"drift": "$drift"}, values)
     assert trial(column, {"time": "[getTime]"}, values, gave_up="finished")["time"] < 0.79
 
@@ -79,23 +79,25 @@ def test_a_fallback_loop_that_gives_up_has_not_converged(column, trial):
         "if {[analyze 10]} {error stalled}",
         "analyze 10; integrator LoadControl -0.1; analyze 3",
         "analyze 10; wipe; set P [expr $P/4]; source bar.tcl; analyze 10",
+        "analyze 10; load 2 [expr -$P/2]; analyze 2",
         "analyze 10; loadConst -time 0; pattern Plain 2 1 {load 2 -1.}; analyze 10",
     ],
 )
 def test_an_analysis_that_gave_up_is_seen_however_it_was_called(write, trial, ending):
-    with pytest.raises(NotConverged, match="load factor at 0.8,"):
+    with pytest.raises(NotConverged, match=r"load factor at 0.8,"):
         trial(write(f"set P 5\nsource bar.tcl\n{ending}\n"), {"y": "$P"}, {"P": 12.0})
 
 
 def test_starting_again_with_the_same_model_is_a_recovery(write, trial):
     script = write("""
         set P 5
-        foreach iterations {1 10} {
+        foreach attempt {1 2} {
             wipe
             source bar.tcl
-            test NormDispIncr 1e-9 $iterations
             integrator DisplacementControl 2 1 -0.0005
-            lappend codes [analyze 4]
+            analyze 1
+            if {$attempt == 1} {test NormDispIncr -1 2}
+            lappend codes [analyze 3]
         }
     """)
     assert trial(script, {"codes": "$codes", **U}, {"P": 4.0}) == {"codes": [-3, 0], "u": pytest.approx(-0.002)}
@@ -191,7 +193,7 @@ def test_values_arrive_as_they_are(write, trial):
         ("set P 1\nsource parts.tcl\nbuild", "line 4 of parts.tcl: OpenSees refused"),
         ("set P 1\n\nsource missing.tcl", 'line 3 of frame.tcl: couldn\'t read file "missing.tcl"'),
         ("set P 1\nexit 2", "`exit 2` at line 2 of frame.tcl"),
-        ("set P 1\nsource bar.tcl\nfera_original_exit", "invalid command name"),
+        ("set P 1\nsource bar.tcl\nif 1 {\n  set P $P; recorder Node -file\n}", "line 4 of frame.tcl"),
     ],
 )
 def test_an_error_names_the_users_file_and_line(write, trial, text, message):
@@ -202,16 +204,19 @@ def test_an_error_names_the_users_file_and_line(write, trial, text, message):
     assert "trial.tcl" not in str(raised.value)
 
 
-def test_limits_cover_the_interpreter_and_the_next_trial_runs(write, in_process):
-    script = write("""
-        set x 0
-        if {$x == 1} {while 1 {after 10}}
-        if {$x == 2} {set big [string repeat x 400000000]; after 5000}
-        if {$x == 3} {exec kill -SEGV [pid]; after 5000}
-    """)
-    trials = in_process(script, {"y": "$x"}, [{"x": x} for x in (1, 2, 3, 4)], timeout=2, memory="300MB")
-    assert [each.status for each in trials] == ["timed_out", "crashed", "crashed", "ok"]
-    assert trials[-1].values == {"y": 4}
+@pytest.mark.parametrize(
+    ("trouble", "limit", "status"),
+    [
+        ("while 1 {after 10}", {"timeout": 1.5}, "timed_out"),
+        ("set big [string repeat x 250000000]; after 60000", {"memory": "200MB"}, "crashed"),
+        ("exec kill -SEGV [pid]; after 60000", {}, "crashed"),
+    ],
+)
+def test_limits_cover_the_interpreter_and_the_next_trial_runs(write, in_process, trouble, limit, status):
+    script = write(f"set x 0\nif {{$x == 1}} {{{trouble}}}")
+    trials = in_process(script, {"y": "$x"}, [{"x": 1}, {"x": 2}], **limit)
+    assert [each.status for each in trials] == [status, "ok"]
+    assert trials[-1].values == {"y": 2}
 
 
 @needs_tclsh

@@ -23,6 +23,7 @@ namespace eval ::fera::watch {
         analyze      leave ::fera::watch::analyzed
         integrator   leave ::fera::watch::integrator_set
         wipeAnalysis enter ::fera::watch::wiping_analysis
+        pattern      leave ::fera::watch::trace_commands
         recorder     leave ::fera::watch::recorder_made
         remove       leave ::fera::watch::removed
         file         enter ::fera::watch::file_command
@@ -66,7 +67,7 @@ proc ::fera::watch::start {events_pipe answers_pipe commands} {
     ask started [info library]
 }
 
-# OpenSees makes many of its commands anew with each `model`.
+# OpenSees makes many of its commands anew with each `model`, and xara makes `load` with each pattern.
 proc ::fera::watch::trace_commands {args} {
     variable traces
     foreach {name moment callback} $traces {

@@ -63,7 +63,9 @@ def _divide(left: Number, right: Number) -> Number:
 
 
 def _remainder(left: Number, right: Number) -> Number:
-    return operator.index(left) % operator.index(right)
+    if isinstance(left, float) or isinstance(right, float):
+        raise TypeError
+    return left % right
 
 
 def _power(base: Number, exponent: Number) -> Number:

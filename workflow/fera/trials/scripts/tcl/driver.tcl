@@ -188,12 +188,15 @@ proc ::fera::finish {} {
 # The text is an expression, a variable's bare name, or a bare command.
 proc ::fera::evaluate {text} {
     set text [string trim $text]
+    # A lone variable or command may give NaN, which `expr` would refuse.
+    if {[regexp {^\$([\w:]+)$} $text -> name]} {
+        return [uplevel #0 [list set $name]]
+    }
     if {[is_variable $text]} {
         return [uplevel #0 [list set $text]]
     }
-    # These two may hold a list or NaN, and `expr` would refuse the latter.
-    if {[regexp {^(\$[\w:]+|\[[^][]*\])$} $text]} {
-        return [uplevel #0 [list subst $text]]
+    if {[regexp {^\[([^][]*)\]$} $text -> command]} {
+        return [uplevel #0 $command]
     }
     set starts_with_word [regexp {^([A-Za-z_:][\w:]*)(\s+[^(\s]|$)} $text -> word]
     if {$starts_with_word && ![is_variable $word] && [uplevel #0 [list namespace which $word]] ne ""} {

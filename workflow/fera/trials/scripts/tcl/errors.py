@@ -10,7 +10,8 @@ from fera.trials.scripts.tcl.parser import text_of
 _STEP = re.compile(r"\n    (?:while executing|invoked from within)\n")
 _IN_FILE = re.compile(r'^    \(file "(?P<name>.*)" line (?P<line>[0-9]+)\)$', re.MULTILINE)
 _IN_PROCEDURE = re.compile(r'^    \(procedure "(?P<name>.*)" line [0-9]+\)$', re.MULTILINE)
-_FERAS_FRAME = re.compile(r'\n    \("uplevel" body line 1\)\Z')
+_FERAS_STEP = re.compile(r'\A"(uplevel \S+ \[list )?::fera::|^    \(procedure "::fera::', re.MULTILINE)
+_TRIALS_VALUE = re.compile(r"\[\n*::fera::\w+ \w+\]|\$\{::fera::mirror\}")
 
 _MOST_STEPS = 6
 """The innermost tell the most, and a stored cause is cut from its start."""
@@ -18,11 +19,11 @@ _MOST_STEPS = 6
 
 def describe_error(message: str, error_info: str, sources: Mapping[str, bytes]) -> str:
     """`error_info` is Tcl's account of the commands that were running, from the innermost outward."""
-    steps = [_FERAS_FRAME.sub("", step) for step in _STEP.split(error_info)[1:]]
-    steps = [step for step in steps if "::fera::" not in step.partition("\n")[0]]
+    steps = [step for step in _STEP.split(error_info)[1:] if not _FERAS_STEP.search(step)]
     place = _place(steps, sources)
     cause = message.strip() or "OpenSees refused the command, and has printed why"
     account = "\n    invoked from within\n".join(steps[:_MOST_STEPS])
+    account = _TRIALS_VALUE.sub("...", account)
     return f"Tcl error{f' at {place}' if place else ''}: {cause}\n    while executing\n{account}"
 
 
@@ -32,17 +33,18 @@ def _place(steps: list[str], sources: Mapping[str, bytes]) -> str | None:
     in_file = _IN_FILE.search(account)
     if in_file is None:
         return None
-    failed_command = steps[0].partition("\n")[0][1:].removesuffix('"').removesuffix("...")
+    first_line = steps[0].partition("\n")[0][1:].removesuffix('"').removesuffix("...")
+    failed_command = _TRIALS_VALUE.split(first_line)[0].strip()
     in_procedure = _IN_PROCEDURE.search(account, 0, in_file.start())
     name = os.path.basename(in_file["name"])
     if in_procedure:
         starts = _definitions(in_procedure["name"], sources)
     else:
         starts = [(path, int(in_file["line"])) for path in sources if os.path.basename(path) == name]
-    for path, first_line in starts:
+    for path, start in starts:
         lines = sources[path].decode(errors="replace").splitlines()
-        for number, line in enumerate(lines[first_line - 1 :], first_line):
-            if failed_command.strip() in line and not line.lstrip().startswith("#"):
+        for number, line in enumerate(lines[start - 1 :], start):
+            if failed_command in line and not line.lstrip().startswith("#"):
                 return f"line {number} of {os.path.basename(path)}"
     return f"line {in_file['line']} of {name}"
 
