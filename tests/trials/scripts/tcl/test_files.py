@@ -95,6 +95,9 @@ def test_a_recorder_is_read_only_once_it_is_closed(write, trial, closing):
         ("timeSeries Path 2 -dt 1 -filePath data/a.txt", "data/a.txt"),
         ('pattern UniformExcitation 2 1 -accel "Series -dt 1 -filePath data/a.txt"', "data/a.txt"),
         ("source [lindex [glob data/*.tcl] 0]", "data/more.tcl"),
+        ("cd data; close [open a.txt]; close [open a.txt w]", "data/a.txt"),
+        ("glob -directory data *.txt", "data/b.txt"),
+        ("file exist data/optional.txt", "data/optional.txt"),
     ],
 )
 def test_a_changed_file_is_noticed(write, open_campaign, reading, changed):

@@ -8,7 +8,7 @@ import sys
 from collections.abc import Callable, Sequence
 
 from fera.trials.engines import file_events
-from fera.trials.job import BadResponse
+from fera.trials.engines.recorders import RecorderStillOpen
 
 _CONVERTERS = ("stripXML", "convertBinaryToText", "convertTextToBinary")
 """These read their first argument, and write the others."""
@@ -89,7 +89,7 @@ class TclFiles:
 
     def _read(self, path: str) -> None:
         if path in self._open_recorders:
-            raise BadResponse(
+            raise RecorderStillOpen(
                 f"The script reads {os.path.basename(path)} while its recorder is still open, so OpenSees has not "
                 "written all of it. Close the recorders first, with `remove recorders` or `wipe`."
             )

@@ -9,9 +9,10 @@ from typing import Any
 from fera.core import checks
 from fera.errors import InputError
 from fera.trials.engines import file_events, tcl_events
+from fera.trials.engines.recorders import RecorderStillOpen
 from fera.trials.engines.tcl_events import TclEvents, tcl_list, tcl_word
 from fera.trials.job import BadResponse, Crashed
-from fera.trials.programs.launch import launch
+from fera.trials.programs.launch import Ending, launch
 from fera.trials.scripts.language import ScriptEnd
 from fera.trials.scripts.python.write_guard import GUARD
 from fera.trials.scripts.script import Script
@@ -28,9 +29,8 @@ _DRIVER = os.path.join(os.path.dirname(__file__), "driver.tcl")
 @dataclass(frozen=True)
 class _Run:
     events: TclEvents
-    printed: str | None
-    failure: BadResponse | Crashed | None
-    """What the program's own ending says. That counts only if the driver has not reported one."""
+    ending: Ending | Crashed
+    """The program's own. That counts only if the driver has not reported one."""
 
     def fields(self, kind: str) -> list[list[str]]:
         """Of each of the driver's messages of this kind."""
@@ -51,10 +51,14 @@ class Runs:
         self._is_output_read = any(output.file is None for output in script.outputs.values())
 
     def trial(self, values: Mapping[str, Any]) -> ScriptEnd:
-        run = self._run(values, unreported=())
+        try:
+            run = self._run(values, unreported=())
+        except RecorderStillOpen as error:
+            raise BadResponse(str(error)) from None
         self._raise_if_unfinished(run)
         expressions = {name: self._numbers(name, text) for name, text in run.fields("value")}
-        return ScriptEnd(expressions, run.printed, last_folder=run.fields("finished")[0][0])
+        printed = run.ending.printed if isinstance(run.ending, Ending) else None
+        return ScriptEnd(expressions, printed, last_folder=run.fields("finished")[0][0])
 
     def written_values(self, names: Sequence[str]) -> dict[str, Any]:
         """In a folder whose sources report their values. Those that are no numbers stay text."""
@@ -73,8 +77,6 @@ class Runs:
     def _run(self, values: Mapping[str, Any], unreported: Sequence[str]) -> _Run:
         folder = self._folder
         files = ScriptFiles(self._script, folder, values.keys())
-        printed = None
-        failure = None
         with tcl_events.listening(os.path.dirname(folder.root), files) as events:
             start_file = os.path.join(events.folder, "trial.tcl")
             with file_events.unobserved():
@@ -83,10 +85,9 @@ class Runs:
             files.known_files |= {_DRIVER, *copies.values()}
             with GUARD.guarding(folder):
                 try:
-                    printed = launch([*self._interpreter, start_file], folder.working_folder, (), ())
-                except (BadResponse, Crashed) as error:
-                    failure = error
-        return _Run(events, printed, failure)
+                    return _Run(events, launch([*self._interpreter, start_file], folder.working_folder, (), {}))
+                except Crashed as error:
+                    return _Run(events, error)
 
     def _rewritten_copies(self, spare_folder: str) -> dict[str, str]:
         """By the real paths of the user's files, for a script that reaches one by a link or a full path."""
@@ -133,19 +134,19 @@ class Runs:
             cause = self._folder.in_users_terms(cause.partition("\n")[0]) or "OpenSees refused it"
             raise BadResponse(f"The response {name} = {text!r} cannot be evaluated: {cause}. {advice}".strip())
 
-        lacks_output = self._is_output_read and run.failure is not None
+        lacks_output = self._is_output_read and isinstance(run.ending, Crashed)
         if run.fields("finished") and run.fields("left") and not lacks_output:
             return
-        if isinstance(run.failure, Crashed):
-            raise Crashed(f"The Tcl interpreter has crashed: {run.failure}")
+        if isinstance(run.ending, Crashed):
+            raise Crashed(f"The Tcl interpreter has crashed: {run.ending}")
         if not run.events.has_started:
             raise BadResponse(
                 f"{self._interpreter[0]} ended without running the script. The interpreter must be a program that "
                 "takes the name of a Tcl file as its last argument, such as OpenSees, with Tcl 8.5 or later."
             )
         raise BadResponse(
-            "OpenSees ended in the middle of the script, as it does on a fault in the model that it takes for fatal. "
-            "What it printed last should say which."
+            f"OpenSees ended in the middle of the script, with exit code {run.ending.exit_code}. It does so on a fault "
+            "in the model that it takes for fatal, and what it printed last should say which."
         )
 
     def _advice(self, text: str, cause: str, variables: Sequence[str]) -> str:
