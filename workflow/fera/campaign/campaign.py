@@ -11,7 +11,7 @@ from fera.campaign.background import Run
 from fera.campaign.provenance import model_title
 from fera.campaign.running import Analysis, AnalysisRun
 from fera.campaign.stored_results import from_record, latest
-from fera.core import checks
+from fera.core import checks, paths
 from fera.core.arrays import UNFINISHED_STATUSES, TrialStatus
 from fera.errors import InputError
 from fera.problem.model import Model
@@ -62,7 +62,7 @@ class Campaign:
         if not isinstance(store, str | os.PathLike) or "://" in str(store) or not str(store):
             raise InputError(f"store must be the path of a folder on a file system, not {checks.brief(store)}.")
         self.model = model
-        self.store = Path(store).expanduser().absolute()
+        self.store = Path(paths.absolute(Path(store).expanduser()))
         self.seed = checks.whole("seed", seed, 0, MAX_SEED)
         self._site = Site.of(workers, cluster, client, dashboard)
         self._display = progress_display(enabled=checks.flag("progress", progress))

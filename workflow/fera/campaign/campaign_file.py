@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -65,11 +66,31 @@ def read_campaign(path: Path, seed: int | None = None, *, needs_analysis: bool =
             seed = written_seed
         if "failure" in campaign:
             parse_failure(campaign["failure"])  # so that a mistake in it is not blamed on an analysis
-        model = _read_model(campaign, read_inputs(campaign), path.parent)
+        model = _read_model_beside(path, campaign, read_inputs(campaign))
         analyses = _read_analyses(campaign, model, seed)
         if needs_analysis and not analyses:
             raise InputError(NO_ANALYSIS)
     return CampaignFile(path, seed, model, analyses)
+
+
+def _read_model_beside(path: Path, campaign: Mapping[str, Any], inputs: Inputs) -> Model:
+    """For a campaign file that is a link, the model is beside the link, or else beside the file that it leads to."""
+    try:
+        return _read_model(campaign, inputs, path.parent)
+    except InputError:
+        # A fault in a model that is beside the link must not bring another model into play.
+        if not path.is_symlink() or _names_a_file_in(path.parent, campaign.get("model")):
+            raise
+    return _read_model(campaign, inputs, path.resolve().parent)
+
+
+def _names_a_file_in(folder: Path, model_table: Any) -> bool:
+    if not isinstance(model_table, Mapping):
+        return False
+    templates = model_table.get("templates")
+    names = [str(model_table.get("function")).rpartition(":")[0], model_table.get("script")]
+    names += templates if isinstance(templates, list) else [templates]
+    return any(isinstance(name, str) and os.path.isfile(folder / name) for name in names)
 
 
 def _read_model(campaign: Mapping[str, Any], inputs: Inputs, folder: Path) -> Model:

@@ -8,6 +8,7 @@ import numpy as np
 
 from fera.campaign.campaign_file import read_campaign
 from fera.cli.output import EXIT_FAILURE
+from fera.core import paths
 from fera.core.arrays import TrialStatus
 from fera.errors import FeraError, NotConverged
 from fera.trials.engines.verdict import gave_up_in_this_trial
@@ -19,7 +20,7 @@ from fera.trials.rerun import rerun, stored_inputs
 def rerun_trial(path: Path, store: Path | None, trial: int) -> int:
     """Returns the exit code."""
     file = read_campaign(path, needs_analysis=False)
-    store = (store or file.default_store).absolute()
+    store = Path(paths.absolute(store or file.default_store))
     inputs, options = stored_inputs(store, trial)
     arguments = {name: values.tolist() for name, values in inputs.items()} | options
     for name, value in arguments.items():

@@ -17,7 +17,7 @@ from fera.core import checks, paths
 from fera.errors import InputError
 from fera.probability.inputs import shapes
 from fera.problem.model import SCRIPT_SETTINGS, Model
-from fera.trials.identity.files import digest_file, digest_source, is_users
+from fera.trials.identity.files import digest_file, digest_sources, digests_match, is_users
 from fera.trials.identity.fingerprint import file_part
 from fera.trials.identity.sources import gather, locate, users_modules
 from fera.trials.identity.values import Digester, definition, importable, referents
@@ -52,7 +52,7 @@ def pack(model: Model) -> tuple[Job, dict[str, str]]:
     importlib.invalidate_caches()
     if model.script is not None:
         return _pack_script(model)
-    digest = Digester()
+    digest = Digester(for_store=True)
     address = _address_of(model)
     function: tuple[str, str] | bytes
     if address:
@@ -97,7 +97,7 @@ def _pack_script(model: Model) -> tuple[Job, dict[str, str]]:
         scratch=True,
         gave_up=model.gave_up or "not-converged",
     )
-    digest = Digester()
+    digest = Digester(for_store=True)
     fingerprint = {part: digest(value) for part, value in reading.settings(script).items()}
     fingerprint |= _arguments_fingerprint(model, digest)
     fingerprint |= {file_part(job, path, "code"): language.digest(text) for path, text in script.sources.items()}
@@ -152,7 +152,7 @@ def _address_of_live_function(function: Any) -> _Address | None:
     path = getattr(sys.modules[function.__module__], "__file__", None) or ""
     if not path.endswith(".py") or not os.path.isfile(path):
         return None
-    return _Address(function.__module__, os.path.abspath(path), function.__qualname__)
+    return _Address(function.__module__, paths.absolute(path), function.__qualname__)
 
 
 def _address_in_file(file: str, name: str, folder: str) -> _Address:
@@ -183,7 +183,7 @@ def _is_dotted_name(text: str) -> bool:
 
 def _users_import_folders() -> list[str]:
     """What `sys.path` has besides the libraries, such as the folder of a script."""
-    folders = map(os.path.abspath, sys.path)
+    folders = map(paths.absolute, sys.path)
     return [folder for folder in folders if os.path.isdir(folder) and is_users(folder, _ROOT)]
 
 
@@ -195,6 +195,8 @@ def _search_path(model: Model, address: _Address | None) -> tuple[str, ...]:
     if isinstance(model.function, str):
         folders.append(str(model.folder))
     folders += _users_import_folders()
+    if address and "." not in address.module and os.path.islink(address.path):
+        folders.append(os.path.dirname(os.path.realpath(address.path)))  # as Python does for a linked script
     return tuple(dict.fromkeys(folders))
 
 
@@ -212,7 +214,8 @@ def _read_sources(
 
 def _files_fingerprint(job: Job) -> dict[str, str]:
     """A part for each module of the user's, and for each declared data file."""
-    code = {file_part(job, source.path, "code"): digest_source(source.text) for source in job.sources.values()}
+    parts = [file_part(job, source.path, "code") for source in job.sources.values()]
+    code = dict(zip(parts, digest_sources([source.text for source in job.sources.values()]), strict=True))
     data = {file_part(job, name): digest_file(os.path.join(job.cwd, name)) for name in job.files}
     return code | data
 
@@ -244,7 +247,8 @@ def _is_superseded(function: types.FunctionType) -> bool:
     named_values = [value for name, value in list(namespace.items()) if not name.startswith("_")]
     if any(value is function for value in named_values):
         return False
-    return Digester()(successor) != Digester()(function)
+    digest = Digester(for_store=True)
+    return not digests_match(digest(successor), digest(function))
 
 
 def _pickled(what: str, thing: Any) -> bytes:

@@ -16,13 +16,13 @@ from fera.reducers.likelihood import Misfit
 from fera.trials.identity.files import ignoring_layout
 from fera.trials.identity.fingerprint import Fingerprint, data_files
 from fera.trials.identity.responses import as_added_responses
-from fera.trials.identity.versions import versions
+from fera.trials.identity.versions import as_stored, versions
 from fera.trials.job import Job
 from fera.trials.packing import pack, pack_gradient
 from fera.trials.progress import Tracker
 from fera.trials.reading import Reading
 from fera.trials.runner import Runner
-from fera.trials.store.snapshot import FERA_FOLDER
+from fera.trials.store.snapshot import FERA_FOLDER, is_store, read_snapshot
 from fera.trials.store.writer import Writer
 from fera.trials.trial_cache import TrialCache, check_fingerprint
 
@@ -46,7 +46,7 @@ def pack_for_store(model: Model, store: Writer) -> PackedModel:
     """Raises `InputError` if another model filled the store."""
     job, fingerprint = pack(model)
     # Pickles do not outlast the libraries that made them.
-    version = _version_name(fingerprint, versions())
+    version = _version_name(as_stored(fingerprint, store.snapshot().notes["model"]), versions())
     cache = os.path.abspath(store.path / FERA_FOLDER / "cache" / version)
     fingerprint = as_added_responses(model, job, fingerprint, store.snapshot())
     known_files = data_files(check_fingerprint(store, job, fingerprint) or fingerprint, job)
@@ -99,7 +99,7 @@ class Session:
         """Their calls go to a store within the store, one for each version of the gradient function."""
         if self._model.gradient and self._gradient_runner is None:
             job, fingerprint = pack_gradient(self._model)
-            version = _version_name(fingerprint, list(job.shapes))
+            version = self._gradient_version(fingerprint, list(job.shapes))
             job = dataclasses.replace(job, cache=f"{self._job.cache}-{version}")
             self._gradient_runner = self._inner_runner(f"gradients-{version}", job, fingerprint)
         return self._gradient_runner
@@ -117,6 +117,15 @@ class Session:
             self._inner_closers.close()
         finally:
             self._runner.close(done=done)
+
+    def _gradient_version(self, fingerprint: Fingerprint, input_names: list[str]) -> str:
+        """That of an inner store that this function has filled, perhaps with other docstrings; or a new one."""
+        for path in sorted((self._store.path / FERA_FOLDER).glob("gradients-*")):
+            if is_store(path):
+                version = _version_name(as_stored(fingerprint, read_snapshot(path).notes["model"]), input_names)
+                if path.name == f"gradients-{version}":
+                    return version
+        return _version_name(fingerprint, input_names)
 
     def _inner_runner(self, store_name: str, job: Job, fingerprint: Fingerprint) -> Runner:
         """The runner of a further job, with its own store inside the campaign's."""

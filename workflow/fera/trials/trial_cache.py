@@ -10,7 +10,7 @@ import numpy as np
 from fera.core.arrays import Array, TrialStatus
 from fera.errors import ModelError
 from fera.protocol.trials import SHARED, Outcomes, Request
-from fera.trials.identity.files import digests_match
+from fera.trials.identity.files import digests_match, merged
 from fera.trials.identity.fingerprint import Fingerprint, changes, data_files, file_part, stale_error
 from fera.trials.identity.responses import response_names, without_responses
 from fera.trials.identity.versions import versions
@@ -43,7 +43,8 @@ def check_fingerprint(store: Writer, job: Job, fingerprint: Fingerprint) -> dict
     differences = changes(without_responses(stored_fingerprint, added_or_removed), fingerprint, job)
     if differences:
         raise stale_error(store.path, differences)
-    return {**fingerprint, **stored_fingerprint}
+    completed = {part: merged(stored_fingerprint.get(part, digest), digest) for part, digest in fingerprint.items()}
+    return {**stored_fingerprint, **completed}
 
 
 class TrialCache:

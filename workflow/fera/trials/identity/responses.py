@@ -13,7 +13,7 @@ from collections.abc import Collection, Iterator
 
 from fera.problem.model import Model
 from fera.trials.identity.added_entries import remove_added_entries
-from fera.trials.identity.files import DIGEST_LENGTH, digest_source, digests_match, parse
+from fera.trials.identity.files import DIGEST_LENGTH, digest_source, digests_match, ignoring_layout, parse
 from fera.trials.identity.fingerprint import Fingerprint, file_part
 from fera.trials.identity.values import Digester, definition, referents
 from fera.trials.job import Job
@@ -84,7 +84,8 @@ def _of_live_function(
         adapted = {part: digest for part, digest in fingerprint.items() if part not in new_parts}
         for key, text in added.items():
             names = {name.id for name in ast.walk(ast.parse(text)) if isinstance(name, ast.Name)}
-            values = [Digester()(function.__globals__[name]) for name in sorted(names) if _VALUE + name in new_parts]
+            held = [function.__globals__[name] for name in sorted(names) if _VALUE + name in new_parts]
+            values = [ignoring_layout(Digester(for_store=True)(value)) for value in held]
             adapted[_RESPONSE + key] = _hash(repr([text, values]))
         return adapted | {"function": stored["function"]}
     return None
@@ -114,7 +115,7 @@ def _compiled(tree: ast.Module, node: ast.FunctionDef, like: types.FunctionType)
 
 
 def _digest(function: types.FunctionType) -> str:
-    return Digester()(definition(function))
+    return Digester(for_store=True)(definition(function))
 
 
 def _hash(text: str) -> str:

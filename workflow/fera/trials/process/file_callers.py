@@ -11,6 +11,7 @@ import sys
 from types import FrameType
 from typing import Any, NamedTuple
 
+from fera.core.paths import absolute
 from fera.trials.identity.files import is_library, is_users
 from fera.trials.identity.installed import is_within
 
@@ -129,7 +130,7 @@ def _names(argument: Any, path: str, depth: int) -> bool:
     """Whether an argument is the path or a folder above it, or holds one that is, at most `depth` levels down."""
     if isinstance(argument, str | bytes | os.PathLike):
         text = os.fsdecode(argument)
-        return bool(text) and is_within(path, os.path.abspath(os.path.expanduser(text)))
+        return bool(text) and is_within(path, absolute(os.path.expanduser(text)))
     if isinstance(argument, dict):
         argument = list(argument.values())
     if depth == 0 or not isinstance(argument, list | tuple) or len(argument) > _MOST_ITEMS_SEARCHED:

@@ -4,6 +4,7 @@ import os
 import time
 from typing import NamedTuple
 
+from fera.core import paths
 from fera.trials.identity.files import digest_file
 from fera.trials.identity.installed import is_within
 from fera.trials.job import Job
@@ -72,6 +73,8 @@ class Places:
 
     def find(self, name: str) -> Place | None:
         """None in a scratch folder, which holds only the process's own files and links to declared ones."""
+        if os.pardir in name:
+            name = paths.normalized(name)
         opened = os.path.abspath(name)
         if self.mirror and is_within(opened, self.mirror):
             path = opened.removeprefix(self.mirror) or os.sep

@@ -13,6 +13,7 @@ from multiprocessing.connection import Connection
 from typing import Any
 
 from fera.core.arrays import TrialStatus
+from fera.core.opensees_import import import_advice
 from fera.errors import ModelError
 from fera.trials.environment import ONE_THREAD
 from fera.trials.guard import Guard
@@ -212,6 +213,9 @@ def _working_folder(job: Job, scratch_folder: str) -> str | None:
 
 def _load_advice(output: str) -> str:
     """A sentence on what to do about a model that printed `output` and did not load."""
+    advice = import_advice(output)
+    if advice:
+        return advice
     if "No module named 'openseespy" in output or "Failed to import openseespy" in output:
         return f"OpenSeesPy is missing there, or does not import: install it for {sys.executable}."
     if "ModuleNotFoundError" in output:

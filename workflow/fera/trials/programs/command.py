@@ -15,6 +15,7 @@ import numpy as np
 
 from fera.core import checks
 from fera.core.checks import blaming
+from fera.core.paths import absolute, normalized
 from fera.errors import InputError, NotConverged
 from fera.problem.program import Program
 from fera.trials.engines import call_site, step_events
@@ -74,7 +75,7 @@ class Command(Program):
         """The command, checked against a model; and the files that it rests on, among them any that it names."""
         templates = [str(name) for name in self.templates]
         named_files = _files_named_in_command(self, folder)
-        all_files = [os.path.normpath(path) for path in (*files, *named_files.values())]
+        all_files = [normalized(path, folder) for path in (*files, *named_files.values())]
         all_files = list(dict.fromkeys(all_files))
         copied = [path for path in all_files if path not in templates and not os.path.isabs(path)]
 
@@ -159,7 +160,7 @@ def _files_named_in_command(command: Command, folder: str) -> dict[str, str]:
         full_path = os.path.join(folder, word)
         if word in result_files or not os.path.isfile(full_path):
             continue
-        paths[word] = os.path.normpath(full_path) if is_outside(word) else word
+        paths[word] = absolute(full_path) if is_outside(word) else word
     return paths
 
 

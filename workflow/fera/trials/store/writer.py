@@ -327,6 +327,8 @@ def _refuse_foreign_folder(path: Path) -> None:
     """Allow only nothing, an empty folder, a store, or what a kill left of a store's first moments."""
     if not os.path.lexists(path) or is_store(path):
         return
+    if not os.path.exists(path):
+        raise InputError(f"{path} is a link to {os.readlink(path)}, which does not exist. Make that folder.")
     entries = [*path.glob("*"), *path.glob(f"{FERA_FOLDER}/*")]
     names = {str(entry.relative_to(path)) for entry in entries}
     harmless = {FERA_FOLDER, LOCK, f"{FERA_FOLDER}/{staged_name(0)}", ".DS_Store"}
