@@ -7,6 +7,8 @@ from scipy import special, stats
 import fera
 from commands import CAMPAIGN, project
 from fera.campaign.campaign_file import read_campaign
+from fera.trials.identity.files import digests_match
+from fera.trials.identity.values import Digester
 from plain import solve
 
 PAIR = {"R": fera.Lognormal(mean=5, cov=0.3), "S": fera.Lognormal(mean=2, cov=0.5)}
@@ -104,3 +106,10 @@ def test_correlation_in_a_campaign_file(tmp_path):
     message = r"campaign\.toml: \[\[correlation\]\].*x\[0\], x\[1\], x\[2\] contradict"
     with pytest.raises(fera.InputError, match=message):
         read_campaign(project(tmp_path, campaign=text.replace("0.3", "-0.6")))
+
+
+def test_use_does_not_change_the_digest():
+    inputs = fera.Inputs({"a": fera.Normal(mean=0, std=1, size=2)}, correlation={("a", "a"): 0.5})
+    unused = Digester(for_store=True)(inputs)
+    inputs.from_standard([1, 1])
+    assert digests_match(Digester(for_store=True)(inputs), unused)

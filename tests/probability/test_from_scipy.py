@@ -110,3 +110,11 @@ def test_use_changes_neither_the_digest_nor_the_pickle_of_inputs():
     assert Digester()(inputs) == unused
     assert Digester()(fera.FromScipy(NORMAL)._frozen) != Digester()(fera.FromScipy(stats.Normal(mu=2, sigma=2))._frozen)
     assert cloudpickle.loads(cloudpickle.dumps(inputs)).from_standard([[7, 1], [0, -1]]).tolist() == points.tolist()
+
+
+def test_a_function_that_holds_a_new_style_normal_reaches_the_worker_whole(open_campaign):
+    held = stats.Normal(mu=100, sigma=2)
+    model = fera.Model(lambda x: float(held.mean()) + 0 * x, fera.Inputs({"x": NORMAL}))
+    with open_campaign(model) as campaign:
+        (response,) = campaign.run(fera.MonteCarlo(samples=4)).responses.values()
+    assert response.mean == 100

@@ -24,6 +24,13 @@ def kernel(tmp_path):
     """Runs a cell, doing something `meanwhile`. Returns the reply and all that the cell showed."""
     manager, client = start_new_kernel(cwd=str(tmp_path))
 
+    def reply_to(asked):
+        """A kernel that is slow to start has answered more than one request for its information."""
+        while True:
+            reply = client.get_shell_msg(timeout=120)
+            if reply["parent_header"].get("msg_id") == asked:
+                return reply["content"]
+
     def cell(code, meanwhile=None):
         asked, shown = client.execute(code), []
         if meanwhile:
@@ -32,7 +39,7 @@ def kernel(tmp_path):
             message = client.get_iopub_msg(timeout=120)
             if message["parent_header"].get("msg_id") == asked:
                 if message["content"].get("execution_state") == "idle":
-                    return client.get_shell_msg(timeout=120)["content"], shown
+                    return reply_to(asked), shown
                 shown += [message["content"]["data"]] if "data" in message["content"] else []
 
     yield cell

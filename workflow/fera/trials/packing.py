@@ -11,10 +11,9 @@ import types
 from dataclasses import dataclass
 from typing import Any
 
-import cloudpickle
-
 from fera.core import checks, paths
 from fera.errors import InputError
+from fera.probability import scipy_pickling
 from fera.probability.inputs import shapes
 from fera.problem.model import SCRIPT_SETTINGS, Model
 from fera.trials.identity.files import digest_file, digest_sources, digests_match, is_users
@@ -253,7 +252,7 @@ def _is_superseded(function: types.FunctionType) -> bool:
 
 def _pickled(what: str, thing: Any) -> bytes:
     try:
-        return cloudpickle.dumps(thing)
+        return scipy_pickling.dumps(thing)
     except Exception as error:
         raise InputError(
             f"{what} cannot be sent to the workers: {error}. Open files, locks and connections do not travel; make "

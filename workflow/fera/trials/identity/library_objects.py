@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 _PASSING_ATTRIBUTES = {
+    "fera.Nataf": {"_sparse"},
     "scipy._ProbabilityDistribution": {
         *("_moment_raw_cache", "_moment_central_cache", "_moment_standardized_cache", "_lmoment_cache"),
         *("_support_cache", "_method_cache", "_constant_cache", "_moment_methods"),
