@@ -56,7 +56,8 @@ def run(*arguments, **keywords):
 
 
 def digits(analyses):
-    return [{key: value for key, value in analysis.items() if key != "new_trials"} for analysis in analyses]
+    costs = ("new_trials", "audit_trials")
+    return [{key: value for key, value in analysis.items() if key not in costs} for analysis in analyses]
 
 
 @contextlib.contextmanager

@@ -26,7 +26,7 @@ def test_each_trial_is_paid_for_once(open_campaign, tmp_path):
         return 10 + x.sum()
 
     def new(method, failure):
-        with open_campaign(fera.Model(model, standard(2)), seed=4) as campaign:
+        with open_campaign(fera.Model(model, standard(2), audit=False), seed=4) as campaign:
             result = campaign.run(method, failure)
             assert campaign.trials.sizes["trial"] == calls.stat().st_size
         return result.new_trials, result.trials
@@ -47,7 +47,7 @@ def test_the_digits_are_those_of_the_method_alone(open_campaign, vectorized):
     def model(x):
         return {"y": 9 + x[..., 0] + x[..., 1], "both": 2 * x}
 
-    with open_campaign(fera.Model(model, standard(2), vectorized=vectorized), seed=2) as campaign:
+    with open_campaign(fera.Model(model, standard(2), vectorized=vectorized, audit=False), seed=2) as campaign:
         for method in (fera.SubsetSimulation(samples=300), fera.MonteCarlo(samples=700, design="lhs"), fera.MDRM()):
             expected = solve(method, standard(2), model, "y > 13", 2).to_dict()
             for new in (expected["trials"], 0):

@@ -97,3 +97,45 @@ def test_its_sampled_trials_are_served(release, sample):
     expected = released_results(release)[0]
     assert result.pf == expected["pf"]
     assert result.responses["tip"].mean == pytest.approx(expected["responses"]["tip"]["mean"], rel=1e-12)
+
+
+MISJUDGED = """
+import openseespy.opensees as ops
+
+def model(P, ending):
+    ops.wipe(); ops.model("basic", "-ndm", 1, "-ndf", 1)
+    ops.node(1, 0.0); ops.node(2, 1.0); ops.fix(1, 1)
+    ops.uniaxialMaterial("Steel01", 1, 1.0, 1.0, 0.1); ops.element("Truss", 1, 1, 2, 1.0, 1)
+    ops.timeSeries("Linear", 1); ops.pattern("Plain", 1, 1); ops.load(2, P)
+    ops.test("NormUnbalance", 1e-9, 1); ops.integrator("LoadControl", 1.0); ops.analysis("Static")
+    if ending == "gives up":
+        code = ops.analyze(1)
+    else:
+        ops.analyze(1)
+        if ops.getTime() == 0:
+            ops.test("NormUnbalance", 1e-9, 20)
+            ops.analyze(1)
+    return ops.nodeDisp(2, 1)
+"""
+
+BOTH_ENDINGS = """
+import fera, json
+results = {}
+for ending in ("gives up", "recovers"):
+    model = fera.Model("model.py:model", {"P": fera.Uniform(lower=0.2, upper=1.2)}, options={"ending": ending})
+    with fera.Campaign(model, ending + ".zarr", workers=1, dashboard=False, progress=False) as campaign:
+        results[ending] = campaign.run(fera.MonteCarlo(samples=20, design="lhs"), "y > 2.5").to_dict()
+print(json.dumps(results))
+"""
+
+
+@pytest.mark.slow
+def test_trials_that_the_first_release_misjudged_are_run_again(tmp_path):
+    """Four of the loads pass yield, where one iteration is too few. One of those moves the bar beyond the limit."""
+    (tmp_path / "model.py").write_text(MISJUDGED)
+    source = check_out("ae0f445", tmp_path / "release")
+    released = strict(run_python("-c", BOTH_ENDINGS, cwd=tmp_path, source=source))
+    assert [(result["status"], result["pf"]) for result in released.values()] == [("ok", 0), ("ok", 0.2)]
+    gives_up, recovers = strict(run_python("-c", BOTH_ENDINGS, cwd=tmp_path)).values()
+    assert (gives_up["status"], gives_up["gave_up"]["if_not_converged"]["pf"]) == ("unreliable", 0.2)
+    assert (recovers["pf"], recovers["new_trials"]) == (0.05, 4)

@@ -51,6 +51,7 @@ def test_both_readings_are_given_until_the_model_says_which_holds(open_campaign)
         assert campaign.results[0].gave_up == result.gave_up
     collapsed = (table["P"] > table["fy"]).to_numpy()
     count = collapsed.sum()
+    assert ((table.trial_gave_up == "yes") == collapsed).all()
     assert (result.status, result.pf, result.new_trials) == ("unreliable", 0, 60)
     assert result.gave_up["trials"] == count > 0
     assert result.gave_up["if_not_converged"]["pf"] == count / 60

@@ -19,6 +19,7 @@ from fera.problem.problem import MAX_SEED, pose
 from fera.protocol.method import Method, missing_members
 from fera.protocol.result import Result
 from fera.reporting.notebook import progress_display
+from fera.trials.audit.auditor import Checked
 from fera.trials.clusters.start import Site, connect
 from fera.trials.packing import pack
 from fera.trials.progress import Tracker
@@ -67,6 +68,8 @@ class Campaign:
         self._site = Site.of(workers, cluster, client, dashboard)
         self._display = progress_display(enabled=checks.flag("progress", progress))
         self._writer: Writer | None = None
+        self._checked = Checked()
+        """What the audit has checked since the `with` block began."""
         self._connection: Connection | None = None
         self._background: Run | None = None
         self._closing = contextlib.ExitStack()
@@ -80,6 +83,7 @@ class Campaign:
         """Keep other writers out until the block ends. Outside a block, they are kept out only during `run`."""
         if self._writer is None:
             self._writer = Writer(self.store)
+            self._checked = Checked()
         return self
 
     def __exit__(self, *exception: object) -> None:
@@ -161,7 +165,9 @@ class Campaign:
         with self._writing() as writer, contextlib.closing(self._display):
             packed = pack_for_store(self.model, writer)
             on_begin()
-            return AnalysisRun(analysis, packed, writer, self._connect, self._display.show).finish()
+            checked = self._checked if self._writer else Checked()
+            run = AnalysisRun(analysis, packed, writer, self._site, checked, self._connect, self._display.show)
+            return run.finish()
 
     @contextlib.contextmanager
     def _writing(self) -> Iterator[Writer]:

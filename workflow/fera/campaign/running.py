@@ -1,7 +1,8 @@
 """One analysis from start to end: the method's passes over the store, and the result that is stored.
 
-A method runs once as a rule. It begins again if stored trials lack a response that it can do without, and it runs a
-second time to give the other reading of trials that gave up. A stored trial costs nothing in a later pass.
+A method runs once as a rule. It begins again if stored trials lack a response that it can do without, or if it needs a
+cluster on which the store has yet to be checked. It runs a second time to give the other reading of trials that gave
+up. A stored trial costs nothing in a later pass.
 """
 
 import dataclasses
@@ -23,8 +24,11 @@ from fera.protocol.method import Method
 from fera.protocol.result import Result
 from fera.protocol.trials import Estimate
 from fera.results.data import Response
+from fera.trials.audit.auditor import Auditor, Checked
+from fera.trials.clusters.start import Site
 from fera.trials.progress import Tracker
 from fera.trials.reading import Reading, ResponsesAbsent
+from fera.trials.runner import raise_if_stopped
 from fera.trials.session import PackedModel, Session
 from fera.trials.store.writer import Writer
 from fera.trials.trial_cache import TrialCache
@@ -54,6 +58,10 @@ class _Pass:
     reading: Reading
 
 
+class _AuditFirst(BaseException):
+    """A trial is lacking, and the audit was left until then. It is no `Exception`, so that no method catches it."""
+
+
 class AnalysisRun:
     """Call `finish` once."""
 
@@ -62,11 +70,14 @@ class AnalysisRun:
         analysis: Analysis,
         packed: PackedModel,
         store: Writer,
+        site: Site,
+        checked: Checked,
         connect: Callable[[], "Connection"],
         show: Callable[[dict[str, Any]], None],
     ) -> None:
         self._analysis = analysis
-        self._packed = packed
+        self._model = packed.model
+        self._auditor = Auditor(packed, store, analysis.problem.failure, site, connect, self._show_audit, checked)
         self._store = store
         self._connect = connect
         self._display = show
@@ -78,13 +89,16 @@ class AnalysisRun:
         method = self._analysis.method
         problem = self._analysis.problem
         options = method_options(method)
+        self._auditor.begin()
         first = self._read(Reading(problem.failure, _needed_responses(problem, options)))
         result = self._with_trials_that_gave_up(first)
         result = dataclasses.replace(result, new_trials=self._new_trials)
+        self._auditor.end()
+        result = self._with_findings(result)
 
         trial_cache = first.session.trial_cache
-        result = _with_campaign_facts(result, self._packed.model, trial_cache, _left_out_warnings(first))
-        origin = provenance(self._packed.model, options, problem.seed, trial_cache.fingerprint)
+        result = _with_campaign_facts(result, self._model, trial_cache, _left_out_warnings(first))
+        origin = provenance(self._model, options, problem.seed, trial_cache.fingerprint)
         self._store.add_result(to_record(result, origin))
         return result
 
@@ -93,6 +107,8 @@ class AnalysisRun:
         while True:
             try:
                 return self._one_pass(reading, most_trials)
+            except _AuditFirst:
+                self._auditor.before_new_trials()
             except ResponsesAbsent as absent:
                 reading = dataclasses.replace(reading, left_out=reading.left_out | absent.names)
             except KeyError as error:
@@ -106,7 +122,8 @@ class AnalysisRun:
         title = f"{method.name}, second reading" if reading.gave_up_is_unfinished else method.name
         tracker = Tracker(title, reading.failure)
         tracker.stopping = self._analysis.tracker.stopping
-        session = Session(self._packed, self._store, tracker, reading, self._retried, self._connect, self._show)
+        packed = self._auditor.packed
+        session = Session(packed, self._store, tracker, reading, self._retried, self._audited_connection, self._show)
         done = False
         try:
             result = analyse(method, self._analysis.problem, session, most_trials)
@@ -124,7 +141,7 @@ class AnalysisRun:
 
     def _with_trials_that_gave_up(self, first: _Pass) -> Result:
         gave_up, failures = first.session.trials_that_gave_up()
-        if not gave_up or self._packed.job.gave_up is not None:
+        if not gave_up or self._auditor.packed.job.gave_up is not None:
             return first.result
         reading = dataclasses.replace(first.reading, gave_up_is_unfinished=True)
 
@@ -132,6 +149,25 @@ class AnalysisRun:
             return self._read(reading, most_trials).result
 
         return with_both_readings(first.result, gave_up, failures, read_again)
+
+    def _with_findings(self, result: Result) -> Result:
+        findings = self._auditor.findings
+        warnings = (*self._auditor.warnings(), *result.warnings)
+        result = dataclasses.replace(result, audit_trials=findings.trials, warnings=warnings)
+        if self._model.audit and findings.spoils_trials and result.status != "failed":
+            return dataclasses.replace(result, status="unreliable")
+        return result
+
+    def _audited_connection(self) -> "Connection":
+        if self._auditor.is_waiting_for_cluster:
+            raise _AuditFirst
+        return self._connect()
+
+    def _show_audit(self, workers: int, waiting: str | None) -> None:
+        tracker = self._analysis.tracker
+        raise_if_stopped(tracker)
+        tracker.label = "audit"
+        self._display(tracker.state(workers, waiting or "checking the model"))
 
     def _show(self, state: dict[str, Any]) -> None:
         self._analysis.tracker.latest = state

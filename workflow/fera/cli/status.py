@@ -39,7 +39,10 @@ def _count_lines(store: Path, summary: Mapping[str, Any]) -> list[str]:
     if summary["retried"]:
         lines.append(f"{summary['retried']:,} earlier attempts were retried or judged anew, and are not counted.")
     if summary["void"]:
-        lines.append(f"{summary['void']:,} more are void: the campaign stopped on a fault, and never serves them.")
+        lines.append(f"{summary['void']:,} more are void: a fault spoiled them, and they are never served.")
+    audit = summary["audit"]
+    if any(audit.values()):
+        lines.append(f"Besides these, {audit['trials']:,} audited the model and {audit['repeats']:,} were repeats.")
     return lines
 
 

@@ -1,5 +1,6 @@
 """Run any method, and count its trials in the same way for all."""
 
+import contextlib
 import dataclasses
 import math
 
@@ -85,7 +86,8 @@ class _CountedTrials:
         """The trials that have been submitted and not yet collected."""
 
     def submit(self, request: Request, tags: Array) -> None:
-        self._allowance.trials_left -= np.size(tags)
+        with contextlib.suppress(TypeError):  # Tags without a length are about to be refused.
+            self._allowance.trials_left -= len(tags)
         if self._allowance.trials_left < 0:
             while self.outstanding:  # They are paid for, and a replay would ask for them again.
                 self.collect()

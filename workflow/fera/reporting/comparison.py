@@ -32,6 +32,7 @@ def comparison(entries: Sequence[Entry]) -> list[Row]:
         *_rows(entry.view.comparison_rows(entry.result) for entry in entries),
         *_rows(map(_posterior_cells, results)),
         *_other_reading_rows(results),
+        *_rows(map(_gave_up_cells, results)),
         *_rows(moment_cells(result, units) for result in results)[: 2 * _MOST_LISTED],
         *_trial_rows(results),
     ]
@@ -86,11 +87,20 @@ def _other_reading_rows(results: Sequence[ResultData]) -> list[Row]:
     return [["pf if unfinished are safe", *(words.probability(result.pf_if_unfinished_safe) for result in results)]]
 
 
+def _gave_up_cells(result: ResultData) -> dict[str, str]:
+    other_reading = (result.gave_up or {}).get("if_not_converged")
+    if not other_reading or other_reading["pf"] is None:
+        return {}
+    return {"pf if giving up is failure": words.probability(other_reading["pf"])}
+
+
 def _trial_rows(results: Sequence[ResultData]) -> list[Row]:
     rows = [
         ["trials", *(f"{result.trials:,}" for result in results)],
         [NEW_TRIALS, *(f"{result.new_trials:,}" for result in results)],
     ]
+    if any(result.gave_up for result in results):
+        rows.append(["gave up", *(f"{result.gave_up['trials'] if result.gave_up else 0:,}" for result in results)])
     if any(map(_unfinished, results)):
         rows.append(["unfinished", *(f"{_unfinished(result):,}" for result in results)])
     return rows

@@ -42,6 +42,11 @@ _MOST_UNFINISHED_AT_START = 100
 """Non-convergence may be a real collapse, so a model gets this many trials in all to finish its first."""
 
 
+def raise_if_stopped(tracker: Tracker) -> None:
+    if tracker.stopping.is_set():
+        raise FeraError("The analysis was stopped. Its finished trials are stored; run it again to go on.")
+
+
 class Runner:
     """Runs one job for one analysis. Close it, whatever happens. Without `show`, another runner reports for it.
 
@@ -209,8 +214,7 @@ class Runner:
             self._failure.margins({name: np.empty((0, *shape)) for name, shape in shapes.items()})
 
     def _supervise(self) -> None:
-        if self._tracker.stopping.is_set():
-            raise FeraError("The analysis was stopped. Its finished trials are stored; run it again to go on.")
+        raise_if_stopped(self._tracker)
         if self._show is not None:
             self._tend_cluster()
             self._publish_progress(done=False)

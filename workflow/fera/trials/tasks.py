@@ -5,6 +5,7 @@ import math
 import pickle
 import threading
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from distributed import get_worker
@@ -14,6 +15,7 @@ from distributed.utils import sync
 
 from fera.core.arrays import Array
 from fera.trials.job import Batch
+from fera.trials.lanes import Ending, Lane, run_lane
 from fera.trials.process.batches import BatchRunner
 
 _IDLE_SECONDS = 30.0
@@ -63,6 +65,37 @@ def run_batch(token: str, points: Array, seconds: float, options: str = "{}") ->
 
     `options` is a JSON object of options that take the place of the model's own.
     """
+    runner = _take_idle_runner(token) or _new_runner(token)
+    batch = runner.run(points, seconds, json.loads(options), _abandonment_test())
+    _note_duration(max(piece.duration.max() for piece in batch.pieces))
+    _keep_idle(token, runner)
+    return batch
+
+
+class AuditTask:
+    """A lane of the job with this token. It is a plain class, so that Dask does not search it for keys."""
+
+    def __init__(self, token: str, lane: Lane, *, keeps_process: bool) -> None:
+        self.token = token
+        self.lane = lane
+        self.keeps_process = keeps_process
+
+
+def run_audit_lane(task: AuditTask) -> list[Ending]:
+    """Run the lane in a new process. An analysis that takes the process over is spared loading the model."""
+    runner = _new_runner(task.token)
+    endings = run_lane(runner, task.lane, _abandonment_test())
+    _note_duration(max(ending.duration for ending in endings))
+    # A process may hold what it has read from a file, and the store was not told how the file then was.
+    if task.keeps_process and all(ending.finished and not ending.read_files for ending in endings):
+        _keep_idle(task.token, runner)
+    else:
+        runner.close()
+    return endings
+
+
+def _abandonment_test() -> Callable[[], bool]:
+    """What tells whether the running task is no longer wanted."""
     worker = get_worker()
     task = worker.state.tasks.get(worker.get_current_task())
 
@@ -71,20 +104,26 @@ def run_batch(token: str, points: Array, seconds: float, options: str = "{}") ->
             return True
         return task is None or task.state == "cancelled"
 
-    runner = _take_idle_runner(token)
-    if runner is None:
-        pickled_job = sync(worker.loop, worker.scheduler.get_metadata, keys=job_key(token))
-        runner = BatchRunner(pickle.loads(pickled_job), STATE.memory)
-    batch = runner.run(points, seconds, json.loads(options), abandoned)
+    return abandoned
 
+
+def _new_runner(token: str) -> BatchRunner:
+    worker = get_worker()
+    pickled_job = sync(worker.loop, worker.scheduler.get_metadata, keys=job_key(token))
+    return BatchRunner(pickle.loads(pickled_job), STATE.memory)
+
+
+def _note_duration(seconds: float) -> None:
     with STATE.lock:
-        longest_in_batch = max(piece.duration.max() for piece in batch.pieces)
-        STATE.longest_trial = max(STATE.longest_trial, longest_in_batch)
+        STATE.longest_trial = max(STATE.longest_trial, seconds)
+
+
+def _keep_idle(token: str, runner: BatchRunner) -> None:
+    with STATE.lock:
         STATE.idle.append(_IdleRunner(token, runner, since=time.monotonic()))
         if STATE.reaper is None:
             STATE.reaper = threading.Thread(target=_reap, name="fera-reaper", daemon=True)
             STATE.reaper.start()
-    return batch
 
 
 def release(tokens: list[str]) -> None:

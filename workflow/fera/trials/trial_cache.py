@@ -47,6 +47,17 @@ def check_fingerprint(store: Writer, job: Job, fingerprint: Fingerprint) -> dict
     return {**stored_fingerprint, **completed}
 
 
+def start_afresh(store: Writer, job: Job) -> None:
+    """Make every row void, and leave the store with the model's inputs and no responses."""
+    snapshot = store.snapshot()
+    void = [[0, snapshot.rows]] if snapshot.rows else []
+    store.note(void=void, versions=versions(), outdated={})
+    input_shapes = {name: column.shape for name, column in snapshot.role("input").items()}
+    if snapshot.role("response") or input_shapes != job.shapes:
+        store.retire_columns()
+        store.add_columns(job.shapes, "input")
+
+
 class TrialCache:
     """`find` is for the method's thread and `record` for the dispatcher's.
 
@@ -71,7 +82,7 @@ class TrialCache:
         self._retried_statuses = [int(status) for status in retry]
         self.fingerprint = check_fingerprint(store, job, fingerprint)
         if not self.fingerprint:
-            self._start_afresh()
+            start_afresh(store, job)
             self.fingerprint = dict(fingerprint)
         store.note(model=self.fingerprint)
         judge_anew(store, job.gave_up)
@@ -249,16 +260,6 @@ class TrialCache:
                 outputs |= dict.fromkeys(range(start, stop), piece.output)
             start = stop
         return responses, outputs
-
-    def _start_afresh(self) -> None:
-        """Make every row void, and leave the store with the model's inputs and no responses."""
-        snapshot = self._store.snapshot()
-        void = [[0, snapshot.rows]] if snapshot.rows else []
-        self._store.note(void=void, versions=versions(), outdated={})
-        input_shapes = {name: column.shape for name, column in snapshot.role("input").items()}
-        if snapshot.role("response") or input_shapes != self._job.shapes:
-            self._store.retire_columns()
-            self._store.add_columns(self._job.shapes, "input")
 
     def _conformed(self, piece: Piece) -> Piece:
         """The piece without its coordinates, or as errors if its responses are not laid out as the store's."""

@@ -12,7 +12,7 @@ import pandas
 import xarray
 
 from fera.core.arrays import Array, TrialStatus
-from fera.trials.store.snapshot import Snapshot, open_dataset, read_snapshot
+from fera.trials.store.snapshot import GAVE_UP, UNKNOWN, Snapshot, open_dataset, read_snapshot
 
 CSV_START = "trial,status,"
 NETCDF_SOURCE = "fera export"
@@ -145,11 +145,15 @@ def _text_columns(store: Snapshot, rows: Array, outputs: Mapping[int, str]) -> d
     unfinished = store.columns["status"].take(rows) != TrialStatus.ok
     output_texts = np.full(len(rows), "", dtype=object)
     output_texts[unfinished] = [_writable(outputs.get(row, "")) for row in rows[unfinished].tolist()]
-    return {
+    texts = {
         "trial_source": _looked_up(store.notes["sources"], store.columns["trial_source"].take(rows)),
         "trial_options": _looked_up(option_texts, store.columns["trial_options"].take(rows)),
         "trial_output": output_texts,
     }
+    if any((gave_up > 0).any() for _, gave_up in store.scan(GAVE_UP)):
+        codes = store.columns[GAVE_UP].take(rows)
+        texts[GAVE_UP] = np.select([codes == UNKNOWN, codes > 0], ["unknown", "yes"], "no").astype(object)
+    return texts
 
 
 def _options_text(options: Mapping[str, Any]) -> str:

@@ -41,6 +41,7 @@ def summarise_store(path: Path, most: int) -> dict[str, Any]:
         "gave_up": gave_up,
         "retried": len(retried),
         "outdated": len(outdated_rows(store)),
+        "audit": {key: store.notes["audit"].get(key, 0) for key in ("trials", "repeats")},
         "void": sum(stop - start for start, stop in store.notes["void"]),
         "seconds": seconds,
         "writer": holder(path / LOCK),
