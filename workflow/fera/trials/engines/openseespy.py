@@ -9,7 +9,7 @@ import functools
 import sys
 from collections.abc import Callable
 from importlib.machinery import EXTENSION_SUFFIXES
-from types import MethodType, ModuleType
+from types import FunctionType, ModuleType
 from typing import Any
 
 from fera.trials.engines import call_site, file_events, step_events
@@ -17,6 +17,9 @@ from fera.trials.engines.analysis_log import LOADING_COMMANDS, LOG, STRUCTURE_CO
 from fera.trials.engines.recorders import OpenRecorders
 
 Command = Callable[..., Any]
+
+_RECORDING_COMMANDS = ("record", "responseSpectrumAnalysis")
+"""These give the recorders rows, and unlike `analyze` do not flush them."""
 
 
 def is_compiled_opensees(module: ModuleType) -> bool:
@@ -40,7 +43,6 @@ class WatchedOpenSeesPy:
             "analyze": self._analyze,
             "defaultUnits": self._default_units,
             "integrator": self._integrator,
-            "record": self._record,
             "recorder": self._recorder,
             "remove": self._remove,
             "wipe": self.wipe,
@@ -51,6 +53,8 @@ class WatchedOpenSeesPy:
                 wrappers[name] = self._structure_command(name)
             elif name in LOADING_COMMANDS:
                 wrappers[name] = functools.partial(self._loading_command, name)
+            elif name in _RECORDING_COMMANDS:
+                wrappers[name] = functools.partial(self._recording_command, name)
             elif name in file_events.WRITING_COMMANDS:
                 wrappers[name] = functools.partial(self._writing_command, name)
         self.commands = {name: _named_like(self.originals[name], wrapper) for name, wrapper in wrappers.items()}
@@ -121,9 +125,9 @@ class WatchedOpenSeesPy:
         self._domain.wipe_analysis()
         return self.originals["wipeAnalysis"](*arguments)
 
-    def _record(self, *arguments: Any) -> Any:
+    def _recording_command(self, name: str, *arguments: Any) -> Any:
         self._recorders.flush = self._flush
-        return self.originals["record"](*arguments)
+        return self.originals[name](*arguments)
 
     def _recorder(self, *arguments: Any) -> Any:
         names = file_events.announce_writes("recorder", arguments)
@@ -164,8 +168,16 @@ class WatchedOpenSeesPy:
         return self.originals[name](*arguments)
 
 
+class _StandIn(functools.partial[Any]):
+    """Unlike a method, it can be given a command's name. Unlike a function, it adds no frame to the stack."""
+
+    def __reduce__(self) -> str:  # type: ignore[override]
+        """It is pickled by name, as OpenSees' own command is, and so without the state of the watch."""
+        return vars(self)["__name__"]
+
+
 def _named_like(original: Command, wrapper: Command) -> Command:
-    """A package that wraps OpenSees may ask for a command's name. A partial object adds no frame to the stack."""
-    if isinstance(wrapper, MethodType):  # It cannot be given attributes.
-        wrapper = functools.partial(wrapper)
+    """A package that wraps OpenSees may ask for a command's name."""
+    if not isinstance(wrapper, FunctionType):
+        wrapper = _StandIn(wrapper)
     return functools.update_wrapper(wrapper, original)

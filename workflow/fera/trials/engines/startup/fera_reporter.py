@@ -91,7 +91,8 @@ class _BeforeAnyEngine:
         self._has_acted = False
 
     def find_spec(self, name: str, path: object = None, target: object = None) -> None:
-        if self._has_acted or name.rpartition(".")[2] not in _ENGINE_PACKAGES:
+        may_be_an_engine = name in _ENGINE_PACKAGES or name.endswith(".opensees")
+        if self._has_acted or not may_be_an_engine or name.startswith("fera."):
             return
         self._has_acted = True
         finders = sys.meta_path
