@@ -96,7 +96,7 @@ def folder(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def runner(folder):
-    write(folder, {"bar.py": MODEL})
+    write(folder, {"bar.py": MODEL, "record.txt": "0 1 2", "props.tcl": "set k 1", "table.txt": "1"})
     job, _ = pack(fera.Model("bar.py:model", {"x": ANY}, options={"lines": ""}, folder=folder, scratch=True))
     with contextlib.closing(BatchRunner(job)) as runner:
         yield runner
@@ -130,7 +130,6 @@ def test_models_that_are_let_go_are_freed_and_one_that_is_kept_lives_on(runner):
 
 
 def test_the_files_that_tcl_and_the_engine_read_count_as_the_model(runner, folder):
-    write(folder, {"record.txt": "0 1 2", "props.tcl": "set k 1", "table.txt": "1"})
     lines = f"""
 m = build(0.5)
 m.timeSeries("Path", 2, dt=0.1, filePath="{folder}/record.txt")
@@ -157,6 +156,7 @@ ok = m.analyze(10)
     assert "line 20 of frame.py" in collapsed[1]
 
 
+@pytest.mark.slow
 def test_a_rerun_in_a_notebook_judges_as_the_run_did(open_campaign):
     namespace = {}
     exec(BUILD, namespace)

@@ -1,10 +1,12 @@
 """What OpenSees does in a program, and what the program reads. The bar has no equilibrium above a load of 1."""
 
 import contextlib
+import importlib.util
 import os
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -50,6 +52,9 @@ puts "y = [getTime]"
 exit
 """
 
+ENGINE = Path(importlib.util.find_spec("opensees").origin).with_name("libOpenSeesRT.so")
+"""With this loaded, tclsh is a Tcl program of OpenSees that has no Python in it."""
+
 HARDENING_AND_NOT = [0.1, 0.0]
 
 
@@ -65,9 +70,11 @@ def program(folder, command, files, signs=None, **settings):
         ("python bar.py", {"bar.py": PYTHON_BAR}, "line 11 of bar.py"),
         ("sh run.sh", {"bar.py": PYTHON_BAR, "run.sh": f"{sys.executable} bar.py"}, "line 11 of bar.py"),
         ("python -m opensees bar.tcl", {"bar.tcl": TCL_BAR}, "analyze returned -3"),
+        ("tclsh bar.tcl", {"bar.tcl": f"load {ENGINE}{TCL_BAR}"}, "line 9 of bar.tcl"),
     ],
 )
 def test_a_program_that_recovers_is_finished_and_one_that_gives_up_is_not(command, files, place, tmp_path):
+    need("tclsh" not in command or (shutil.which("tclsh") and ENGINE.exists()), "Tcl")
     recovered, (status, output) = trials(program(tmp_path, command, files), HARDENING_AND_NOT)
     assert recovered == {"y": pytest.approx(1)}
     assert status == "not_converged"
@@ -152,6 +159,13 @@ def test_a_watched_tcl_script_keeps_its_name_arguments_and_line_numbers(tmp_path
     ((_, output),) = trials(program(tmp_path, "tclsh m.tcl {{x}}", {"m.tcl": script}), [2])
     assert "line 5" in by_hand
     assert by_hand in output
+
+
+def test_a_tcl_program_that_prints_the_sign_itself_has_not_converged(tmp_path):
+    need(shutil.which("tclsh"), "Tcl")
+    files = {"m.tcl": 'if {{{x}} > 1} {puts "analyze failed"}\nputs "y = 1"'}
+    finished, (status, _) = trials(program(tmp_path, "tclsh m.tcl", files), [0, 2])
+    assert (finished, status) == ({"y": 1}, "not_converged")
 
 
 def test_only_a_file_that_tcl_runs_is_taken_for_a_script():

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import posix
 import sys
 import tempfile
 from collections.abc import Iterator
@@ -30,6 +31,28 @@ class Report:
     files: list[list[str]] = field(default_factory=list)
     """Each is one of the `file_events`, and then its arguments."""
 
+    def take_file(self, path: str) -> None:
+        """Add the records of a file, and remove it. There is none if there was nothing to tell."""
+        if not os.access(path, os.F_OK):
+            return
+        with open(path, "rb") as file:
+            text = file.read().decode(errors="surrogateescape")
+        os.remove(path)
+        for record in text.split(fera_reporter.RECORD_END)[:-1]:
+            self._add(*record.split(fera_reporter.FIELD_END))
+
+    def _add(self, event: str, *arguments: str) -> None:
+        if event == step_events.FAILED:
+            key, description, fate = arguments
+            self.has_failures = True
+            self.given_up[key] = ReportedStep(description, keeps_code=fate == step_events.KEPT)
+        elif event == step_events.RECOVERED:
+            self.given_up.pop(arguments[0], None)
+        elif event == recorders.FAULT:
+            self.fault = arguments[0]
+        else:
+            self.files.append([event, *arguments])
+
     def announce_files(self) -> None:
         """As if this process had opened them."""
         for event, *arguments in self.files:
@@ -42,33 +65,6 @@ def variables_for_reporting(path: str) -> dict[str, str]:
     if _STARTUP_FOLDER not in folders.split(os.pathsep):
         folders = os.pathsep.join(filter(None, [_STARTUP_FOLDER, folders]))
     return {"PYTHONPATH": folders, fera_reporter.REPORT_VARIABLE: path}
-
-
-def take_report(path: str) -> Report:
-    """Read the report and remove it. There is none if there was nothing to tell."""
-    report = Report()
-    if not os.access(path, os.F_OK):
-        return report
-    with file_events.unobserved():
-        with open(path, "rb") as file:
-            text = file.read().decode(errors="surrogateescape")
-        os.remove(path)
-    for record in text.split(fera_reporter.RECORD_END)[:-1]:
-        _add(report, *record.split(fera_reporter.FIELD_END))
-    return report
-
-
-def _add(report: Report, event: str, *arguments: str) -> None:
-    if event == step_events.FAILED:
-        key, description, fate = arguments
-        report.has_failures = True
-        report.given_up[key] = ReportedStep(description, keeps_code=fate == step_events.KEPT)
-    elif event == step_events.RECOVERED:
-        report.given_up.pop(arguments[0], None)
-    elif event == recorders.FAULT:
-        report.fault = arguments[0]
-    else:
-        report.files.append([event, *arguments])
 
 
 class _ModelsChildren:
@@ -100,9 +96,12 @@ class _ModelsChildren:
 
     def collect(self) -> None:
         """Take what they have reported as this process's own."""
-        if self._path is None or not os.access(self._path, os.F_OK):
+        # This runs after every trial, and the `access` that is in `os` is watched, which makes it slow.
+        if self._path is None or not posix.access(self._path, os.F_OK):
             return
-        report = take_report(self._path)
+        report = Report()
+        with file_events.unobserved():
+            report.take_file(self._path)
         for step in report.given_up.values():
             step_events.note_reported_step(step.description, keeps_code=step.keeps_code)
         recorders.WATCH.fault = recorders.WATCH.fault or report.fault

@@ -22,6 +22,7 @@ _WRITING_COMMANDS = (*file_events.WRITING_COMMANDS, "print")
 _TOLD_BEFORE = (*file_events.READING_COMMANDS, *_WRITING_COMMANDS, "source", "open", "glob")
 _TOLD_AFTER = ("analyze", "integrator", "record", "recorder", "remove", "responseSpectrumAnalysis", "wipeAnalysis")
 
+_FLAG = re.compile(r"-[a-zA-Z]+")
 _FILE_IN_SERIES = re.compile(r"-file\w*\s+(\{[^{}]*\}|[^\s{}]+)")
 """A series may be written inside another command's argument, as in `-accel {Series -filePath record.txt}`."""
 
@@ -68,7 +69,7 @@ class WatchedInterpreter:
         if name == "wipe":
             self._note_wipe()
         elif name in file_events.READING_COMMANDS:
-            file_events.announce_reads(_possible_files(arguments))
+            file_events.announce_reads(_flags_with_values(arguments))
         elif name in _WRITING_COMMANDS:
             file_events.announce_writes("printModel" if name == "print" else name, arguments)
         elif arguments:
@@ -162,11 +163,11 @@ def _traces() -> str:
     return Path(__file__).with_name("xara_traces.tcl").read_text(encoding="utf-8")
 
 
-def _possible_files(arguments: Sequence[str]) -> list[str]:
-    """Every argument is text here, and a series may have thousands, so only those that follow a flag are tried."""
-    after_flags = [word for flag, word in itertools.pairwise(arguments) if flag[1:2].isalpha()]
-    nested = [name.strip("{}") for word in arguments if "-file" in word for name in _FILE_IN_SERIES.findall(word)]
-    return after_flags + nested
+def _flags_with_values(arguments: Sequence[str]) -> list[str]:
+    """Every argument is text here, and a series may have thousands, so only those that follow a flag may name files."""
+    pairs = [pair for pair in itertools.pairwise(arguments) if _FLAG.fullmatch(pair[0])]
+    pairs += [("-file", name.strip("{}")) for word in arguments for name in _FILE_IN_SERIES.findall(word)]
+    return [word for pair in pairs for word in pair]
 
 
 def _evaluated_text() -> str:

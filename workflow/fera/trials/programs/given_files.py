@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from pathlib import Path
 
 _MAX_SCRIPT_BYTES = 2 * 2**20
@@ -88,6 +88,11 @@ def tcl_scripts(words: Iterable[str], texts: Mapping[str, str]) -> set[str]:
                 if not line.lstrip().startswith("#"):
                     scripts |= {name for name in _run_by_tcl(_WORD.findall(line), texts) if name.endswith(".tcl")}
     return scripts
+
+
+def runs_one_tcl_script(words: Sequence[str], scripts: Collection[str]) -> bool:
+    """Whether the command is OpenSees or tclsh itself, with one of these scripts."""
+    return bool(_run_by_tcl(words[:2], scripts))
 
 
 def _has_tcl_shebang(text: str) -> bool:

@@ -9,6 +9,7 @@ import time
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
+from fera.trials.engines.startup.fera_reporter import REPORT_VARIABLE
 from fera.trials.job import BadResponse, Crashed
 
 _MAX_KEPT_BYTES = 32 * 2**20
@@ -65,7 +66,7 @@ def launch(words: Sequence[str], folder: str, signs: Collection[str], variables:
     with subprocess.Popen(
         [_find_program(name, folder), *arguments],
         cwd=folder,
-        env={**os.environ, **variables},
+        env={**os.environ, REPORT_VARIABLE: "", **variables},  # It reports only if the caller has asked for that.
         stdin=subprocess.DEVNULL,
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,

@@ -86,3 +86,10 @@ proc ::fera_files::add_traces {args} {
 }
 
 ::fera_files::add_traces
+
+# Only this one process may use the pipes. xara under Python is followed from Python.
+if {[info exists ::env(FERA_TCL_ANALYSES)] && ![namespace exists ::fera_xara]} {
+    set ::fera_files::preamble $::env(FERA_TCL_ANALYSES)
+    unset ::env(FERA_TCL_ANALYSES)
+    eval $::fera_files::preamble
+}

@@ -43,8 +43,7 @@ class _Reporter:
         elif event == "os.rename":
             self._send_file("fera.append", arguments[1])
         elif event == "glob.glob":
-            folder, pattern = os.path.split(os.fsdecode(arguments[0]))
-            self._send_file("fera.list", folder, pattern or "*")
+            self._hear_glob(os.fsdecode(arguments[0]))
         elif event in ("os.listdir", "os.scandir") and not is_library(sys._getframe(1).f_code.co_filename):
             self._send_file("fera.list", arguments[0] or os.curdir, "*")
 
@@ -55,6 +54,13 @@ class _Reporter:
             self._send_file("fera.overwrite", file)
         elif file != self._path:
             self._send_file("fera.append", file)
+
+    def _hear_glob(self, whole_pattern: str) -> None:
+        folder, pattern = os.path.split(whole_pattern)
+        while any(wildcard in folder for wildcard in "*?["):
+            folder, step = os.path.split(folder)
+            pattern = os.path.join(step, pattern)
+        self._send_file("fera.list", folder, pattern or "*")
 
     def _send_file(self, event: str, file: str | bytes | int, *others: str) -> None:
         if isinstance(file, int):  # A descriptor was heard of when it was opened by name.
