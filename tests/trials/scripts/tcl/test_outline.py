@@ -1,14 +1,18 @@
 """A Tcl script's files and constants, as its text shows them."""
 
+import contextlib
 import os
 import tomllib
 
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from fera.campaign.first_campaign import first_campaign
 from fera.errors import InputError
 from fera.trials.scripts.languages import language_of
 from fera.trials.scripts.reading import read_script
+from fera.trials.scripts.script import Script
 
 
 def read(path):
@@ -53,6 +57,31 @@ def test_a_doubt_is_put_to_the_user(write, text, message):
         read(write(text)).replaced_by(["x"])
 
 
+COMMANDS = (
+    "set pset variable global upvar incr lassign foreach for if switch try proc namespace source cd recorder expr"
+)
+ARGUMENTS = r"x $x 1 #0 eval {} [] {*}$x \u0100 \0 ² else list lindex file join nodeDisp ;"
+WORDS = f"{COMMANDS} {ARGUMENTS}".split()
+SCRIPTS = st.recursive(
+    st.sampled_from(WORDS),
+    lambda inner: st.tuples(st.sampled_from(["%s", "{%s}", "[%s]", "\n%s\n"]), st.lists(inner, max_size=5)).map(
+        lambda pair: pair[0] % " ".join(pair[1])
+    ),
+)
+
+
+@settings(max_examples=150)
+@given(SCRIPTS)
+def test_any_text_is_read_or_refused_and_rewriting_moves_no_line(text):
+    tcl = language_of("frame.tcl")
+    sources = {"/models/frame.tcl": f"set x \\\n[expr 1 +\\\n 1]\n{text}".encode()}
+    with contextlib.suppress(InputError):
+        script = Script("/models/frame.tcl", sources, tuple(tcl.assignments(sources)))
+        tcl.likely_responses(script)
+        rewritten = tcl.rewritten(script, [each for each in script.assignments if each.site])
+        assert rewritten[script.path].count(b"\n") == sources[script.path].count(b"\n")
+
+
 def test_rewriting_keeps_each_form_working(write, trial):
     script = write(
         b"\xef\xbb\xbf# \xb5m\r\nlassign {1 2} a b\r\nnamespace eval s {variable c 1 d 2}\r\n"
@@ -61,6 +90,12 @@ def test_rewriting_keeps_each_form_working(write, trial):
     values = {"a": 3.5, "c": 4.5, "e": 5.5, "f": 6, "g": 9}
     found = trial(script, {"y": "list $a $b $s::c $s::d $e $f $g"}, values, lines={"g": 8})
     assert found == {"y": [3.5, 2, 4.5, 2, 5.5, 7, 9]}
+
+
+def test_a_parameters_default_is_replaced_where_there_is_no_other_constant(write, trial):
+    script = write("proc build {n {a 1} {b 2} {c 3}} {list $n $a $b $c}")
+    found = trial(script, {"y": "build 0", "z": "build 0 7"}, {"a": 1.5, "c": 3.5})
+    assert found == {"y": [0, 1.5, 2, 3.5], "z": [0, 7, 2, 3.5]}
 
 
 def test_sourced_files_are_found_by_simple_names(write):
@@ -107,6 +142,7 @@ def test_the_first_campaign_lists_constants_and_responses_that_work(column, tria
     text = first_campaign(read(column), str(column.parent))
     assert tomllib.loads(text)["model"]["script"] == "quake.tcl"
     assert "mean = 29000" in text
+    assert "GMfile" not in text
 
     responses = language_of("quake.tcl").likely_responses(read(column))
     assert list(responses) == ["drift", "peak_history", "DFree", "Peak"]

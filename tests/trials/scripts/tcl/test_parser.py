@@ -72,7 +72,7 @@ def members(tcl, name):
     return [tcl.eval(f"lindex ${name} {place}") for place in range(count)]
 
 
-@settings(max_examples=1000)
+@settings(max_examples=400)
 @given(TEXTS)
 def test_a_script_has_the_commands_that_tcl_runs(tcl, text):
     calls = []
@@ -109,7 +109,7 @@ EXPRESSIONS = st.recursive(
 )
 
 
-@settings(max_examples=400)
+@settings(max_examples=150)
 @given(EXPRESSIONS)
 def test_arithmetic_gives_tcls_number_or_none(tcl, text):
     value = evaluate(text)

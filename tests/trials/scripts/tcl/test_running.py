@@ -192,6 +192,7 @@ def test_values_arrive_as_they_are(write, trial):
         ("set P [expr 1 + \\\n 2]\nif 1 {\n\n  puts $nothing\n}", 'line 5 of frame.tcl: can\'t read "nothing"'),
         ("set P 1\nsource parts.tcl\nbuild", "line 4 of parts.tcl: OpenSees refused"),
         ("set P 1\n\nsource missing.tcl", 'line 3 of frame.tcl: couldn\'t read file "missing.tcl"'),
+        ("set P 1\nif 1 {break}", "outside any loop"),
         ("set P 1\nexit 2", "`exit 2` at line 2 of frame.tcl"),
         ("set P 1\nsource bar.tcl\nif 1 {\n  set P $P; recorder Node -file\n}", "line 4 of frame.tcl"),
     ],

@@ -9,6 +9,7 @@ namespace eval ::fera::watch {
     variable loading {}
 
     variable feras_files [list [file normalize [info script]]]
+    variable has_model 0
     variable has_failed_step 0
     variable control_dof {}
 
@@ -31,7 +32,6 @@ namespace eval ::fera::watch {
 
     # Other code may add commands to these, to be run at those moments.
     variable before_wipe {}
-    variable after_model {}
     variable after_new_commands {}
 
     namespace eval original {}
@@ -64,7 +64,11 @@ proc ::fera::watch::start {events_pipe answers_pipe commands} {
         trace add execution ::load leave ::fera::watch::trace_commands
     }
     trace_commands
-    ask started [info library]
+    # A program that has been copied from another machine may lack Tcl's library, and yet run.
+    if {[catch {info library} library]} {
+        set library ""
+    }
+    ask started $library
 }
 
 # OpenSees makes many of its commands anew with each `model`, and xara makes `load` with each pattern.
@@ -109,7 +113,7 @@ proc ::fera::watch::wrap {name replacement} {
 proc ::fera::watch::instead_of_model {args} {
     set result [original::model {*}$args]
     trace_commands
-    run_each $::fera::watch::after_model
+    variable has_model 1
     return $result
 }
 
@@ -141,6 +145,7 @@ proc ::fera::watch::ask {args} {
     set answer [interp eval fera_pipes [list gets $answers]]
     if {$answer ni {0 1}} {
         ::exit 1
+        error "fera has stopped the script"
     }
     set has_failed_step $answer
 }
@@ -158,6 +163,8 @@ proc ::fera::watch::tell_definitions {} {
 
 proc ::fera::watch::analyzed {command status code moment} {
     variable has_failed_step
+    # The classic program lets a script build again after `wipe`, without another `model`.
+    variable has_model 1
     if {$status != 0 || ![string is integer -strict $code]} {
         return
     }
@@ -210,6 +217,7 @@ proc ::fera::watch::wiping {} {
     variable structure {}
     variable loading {}
     variable control_dof {}
+    variable has_model 0
     tell wipe
 }
 

@@ -9,7 +9,7 @@ from fera.trials.scripts.tcl.parser import Brackets, Command, Part, TclSyntaxErr
 
 
 def digest_tcl(source: bytes) -> str:
-    """Two hashes, as for `digest_source`. Stores hold them, so every later release must give the same.
+    """Two hashes, as for `digest_source`.
 
     Text in braces may be data, in which a # is no comment. So all of it counts, unless it is a known body.
     """

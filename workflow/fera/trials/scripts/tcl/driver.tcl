@@ -13,7 +13,6 @@ namespace eval ::fera {
 
     # What the queries gave before the latest wipe, by their words.
     variable answers_before_wipe {}
-    variable is_wiped 0
 
     # These draw in a window. OpenSees makes most of them with the first `recorder display`.
     variable drawing_commands {
@@ -41,12 +40,16 @@ proc ::fera::run {script is_output_read} {
     set ::argv {}
     set ::argc 0
     lappend watch::before_wipe ::fera::answer_queries
-    lappend watch::after_model {set ::fera::is_wiped 0}
     lappend watch::after_new_commands ::fera::wrap_commands
     wrap_commands
 
-    if {[catch {uplevel #0 [list ::fera::watch::original::source $script]} message details] == 1} {
+    set status [catch {uplevel #0 [list ::fera::watch::original::source $script]} message details]
+    if {$status == 1} {
         watch::tell error $message [dict get $details -errorinfo]
+        leave
+    }
+    if {$status > 2} {
+        watch::tell error "the script was cut short by a break or a continue outside any loop" ""
         leave
     }
     finish
@@ -107,7 +110,7 @@ proc ::fera::real_path {name} {
     return [file dirname [file normalize [file join $name anything]]]
 }
 
-# The rewritten lines call the next three.
+# The rewritten lines call the next four.
 
 proc ::fera::value {name} {
     return [dict get $::fera::values $name]
@@ -115,6 +118,10 @@ proc ::fera::value {name} {
 
 proc ::fera::float_value {name} {
     return [dict get $::fera::float_values $name]
+}
+
+proc ::fera::with_default {name value parameters} {
+    lset parameters [lsearch -exact -index 0 $parameters $name] [list $name $value]
 }
 
 proc ::fera::report_value {name value} {
@@ -132,11 +139,9 @@ proc ::fera::report_value {name value} {
 # A script that ends with `wipe` has no model left for a response such as [nodeDisp 3 1], so that is asked beforehand.
 proc ::fera::answer_queries {} {
     variable queries
-    variable is_wiped
-    if {$is_wiped} {
+    if {!$::fera::watch::has_model} {
         return
     }
-    set is_wiped 1
     variable answers_before_wipe {}
     if {$queries eq "" || [catch {::getNodeTags} nodes] || [llength $nodes] == 0} {
         return
@@ -159,17 +164,16 @@ proc ::fera::answer_from_before_wipe {args} {
 
 proc ::fera::finish {} {
     variable expressions
-    variable is_wiped
     # In xara a command that outlives its model can crash.
-    if {!$is_wiped} {
+    if {$::fera::watch::has_model} {
         catch {::remove recorders}
     }
     watch::tell remove_recorder
     foreach channel [chan names] {
         catch {chan flush $channel}
     }
-    if {$is_wiped} {
-        foreach name $::fera::query_commands {
+    foreach name $::fera::query_commands {
+        if {!$::fera::watch::has_model && [info procs ::$name] eq ""} {
             interp alias {} ::$name {} ::fera::answer_from_before_wipe $name
         }
     }
@@ -234,7 +238,7 @@ proc ::fera::all_digits {value} {
 
 # Close every file, and end the process. A script cannot catch this.
 proc ::fera::leave {} {
-    variable is_wiped 1
+    variable queries {}
     variable is_leaving
     if {![info exists is_leaving]} {
         set is_leaving 1

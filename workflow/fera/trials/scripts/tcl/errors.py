@@ -24,7 +24,8 @@ def describe_error(message: str, error_info: str, sources: Mapping[str, bytes]) 
     cause = message.strip() or "OpenSees refused the command, and has printed why"
     account = "\n    invoked from within\n".join(steps[:_MOST_STEPS])
     account = _TRIALS_VALUE.sub("...", account)
-    return f"Tcl error{f' at {place}' if place else ''}: {cause}\n    while executing\n{account}"
+    heading = f"Tcl error at {place}: {cause}" if place else f"Tcl error: {cause}"
+    return f"{heading}\n    while executing\n{account}" if account else heading
 
 
 def _place(steps: list[str], sources: Mapping[str, bytes]) -> str | None:

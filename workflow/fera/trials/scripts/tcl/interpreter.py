@@ -2,6 +2,7 @@
 
 import importlib.util
 import os
+import re
 import shutil
 import sys
 
@@ -20,6 +21,9 @@ _CHOICES_OF_LIBRARY = ("XARA_RT", "OPENSEESRT_LIB")
 
 _COMMANDS_IN_PYTHON = {"=", "export"}
 """The package adds these to its Tcl, and the launcher does not."""
+
+_MAY_USE_THOSE = re.compile(rb"(?:^|[\[{;])\s*(?:=|export)\s", re.MULTILINE)
+"""A generated model of many thousand lines takes seconds to parse, and this rules nearly all of them out."""
 
 
 def interpreter_for(script: Script) -> list[str]:
@@ -82,6 +86,6 @@ def _packages_interpreter(script: Script) -> list[str]:
 
 
 def _needs_python(script: Script) -> bool:
-    texts = [text_of(source) for source in script.sources.values()]
+    texts = [text_of(source) for source in script.sources.values() if _MAY_USE_THOSE.search(source)]
     names = {command.name for text in texts for command in with_nested(top_level_commands(text), text)}
     return not names.isdisjoint(_COMMANDS_IN_PYTHON)

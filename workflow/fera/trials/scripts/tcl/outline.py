@@ -33,8 +33,10 @@ class Site:
     end: int
     target: str | None = None
     """The name that has to be set once more, after the command."""
-    is_default: bool = False
+    is_fallback: bool = False
     """Whether it is set only if it has no value yet."""
+    default: str | None = None
+    """For a procedure's parameter. The ends are then those of all its parameters."""
 
 
 @dataclass(frozen=True)
@@ -96,7 +98,9 @@ class _Reader:
             return
         scope = dataclasses.replace(outer, depth=outer.depth + 1)
         for command in commands:
-            self._commands(bodies.bracketed_in(command, scope.text), scope)
+            bracketed = bodies.bracketed_in(command, scope.text)
+            if bracketed:
+                self._commands(bracketed, scope)
             if command.name == "proc":
                 self._procedure(command, scope)
                 continue
@@ -155,14 +159,23 @@ class _Reader:
             return
         declared: dict[str, Role] = {}
         scope = dataclasses.replace(outer, variables=outer.variables.new_child(), declared=declared, is_certain=False)
-        for parameter in split_list(command.words[2].literal or "") or []:
-            for name in (split_list(parameter) or [])[:1]:
-                self._bind(name, command.words[2], scope, Role.other)
+        self._parameters(command.words[2], scope)
         for body in bodies.bodies_of(command, scope.text):
             self._commands(bodies.commands_of(body, scope.text), scope)
         for name, choices in scope.variables.maps[0].items():
             if declared.get(name) == Role.constant:
                 outer.variables[name] = merged([*outer.variables.get(name, ()), *choices])
+
+    def _parameters(self, parameters: Word, scope: _Scope) -> None:
+        for parameter in split_list(parameters.literal or "") or []:
+            match split_list(parameter):
+                case [name]:
+                    self._bind(name, parameters, scope, Role.other)
+                case [name, default]:
+                    site = Site(parameters.start, parameters.end, default=default)
+                    is_text = numbers_in((default,)) is None
+                    self._bind(name, parameters, scope, Role.default, (default,), site, is_text)
+                    scope.variables[name] = (default, None)
 
     def _bindings(self, command: Command, scope: _Scope) -> None:
         arguments = command.words[1:]
@@ -194,7 +207,7 @@ class _Reader:
         elif name == scope.default_for and name in self._certainly_set:  # The default is never used.
             role = Role.update
             choices = scope.variables.get(name, UNKNOWN)
-        site = Site(value.start, value.end, is_default=name == scope.default_for)
+        site = Site(value.start, value.end, is_fallback=name == scope.default_for)
         self._bind(target.literal, target, scope, role, choices, site, is_computed(value, scope.text))
 
     def _lassign(self, command: Command, scope: _Scope) -> None:
@@ -289,5 +302,4 @@ def _after(command: Command, target: Word) -> Site:
 
 def _file_names(choices: Choices) -> list[str]:
     texts = [text for text in choices if text and "\0" not in text]
-    encoded = [text.encode("latin-1" if max(text) <= "\xff" else "utf-8", errors="replace") for text in texts]
-    return [os.path.expanduser(os.fsdecode(name)) for name in encoded]
+    return [os.path.expanduser(os.fsdecode(text.encode("latin-1"))) for text in texts]

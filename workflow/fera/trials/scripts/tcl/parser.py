@@ -19,6 +19,7 @@ _BRACE_OR_ESCAPE = re.compile(r"[{}]|\\.", re.DOTALL)
 _CONTINUATION_OR_ESCAPE = re.compile(r"(\\\n[ \t]*)|\\.", re.DOTALL)
 _VARIABLE_NAME = re.compile(r"(?:[A-Za-z0-9_]|::+)*")
 _PLAIN_TEXT = re.compile(r'[^ \t\v\f\r\n;"$\[\]\\)]+|.', re.DOTALL)
+_PLAIN_WORD = re.compile(r'[^ \t\v\f\r\n;"$\[\]\\{]+(?=[ \t\n]|\Z)')
 _ESCAPE = re.compile(
     r"\\(?:(?P<octal>[0-3][0-7]{2}|[0-7]{1,2})|(?P<hex>x[0-9a-fA-F]{1,2}|u[0-9a-fA-F]{1,4})|\n[ \t]*|.|\Z)", re.DOTALL
 )
@@ -61,13 +62,15 @@ class Word:
     """These take in its quotes or braces, and any `{*}`."""
     quoting: Quoting
     parts: tuple[Part, ...]
+    """No text follows another text."""
     is_expanded: bool = False
 
     @property
     def literal(self) -> str | None:
         """Its value, if nothing is substituted in it."""
-        texts = [part for part in self.parts if isinstance(part, str)]
-        return "".join(texts) if len(texts) == len(self.parts) and not self.is_expanded else None
+        if len(self.parts) == 1 and isinstance(self.parts[0], str) and not self.is_expanded:
+            return self.parts[0]
+        return None if self.parts or self.is_expanded else ""
 
 
 @dataclass(frozen=True)
@@ -178,6 +181,10 @@ class _Parser:
 
     def _word(self, ends: str, depth: int) -> Word:
         start = self._at
+        plain = _PLAIN_WORD.match(self._text, start, self._end)
+        if plain:  # Nearly every word of a large model is, so this saves most of the time.
+            self._at = plain.end()
+            return Word(start, self._at, Quoting.none, (plain[0],))
         is_expanded = self._next(3) == "{*}" and not self._is_list
         if is_expanded:
             self._at += 3
@@ -226,10 +233,9 @@ class _Parser:
 
     def _escape(self) -> str:
         match = self._take(_ESCAPE)
-        if match["octal"]:
-            return chr(int(match["octal"], 8))
-        if match["hex"]:
-            return chr(int(match["hex"][1:], 16))
+        if match["octal"] or match["hex"]:
+            code = int(match["octal"], 8) if match["octal"] else int(match["hex"][1:], 16)
+            return chr(code).encode(errors="surrogatepass").decode("latin-1")  # Like the rest, it is held as bytes.
         character = match[0][1:2]
         return _ESCAPED.get(character, character)
 

@@ -58,26 +58,29 @@ def _rewritten(
     rewritten = {}
     for path, source in script.sources.items():
         text = text_of(source)
-        edits = [_edit(assignment, text, new_value) for assignment in replaced if assignment.path == path]
+        edits = [edit for each in replaced if each.path == path for edit in _edits(each, text, new_value)]
         edits += _paths_into_mirror(text, script.folder)
         if edits:
             rewritten[path] = _edited(text, edits).encode("latin-1")
     return rewritten
 
 
-def _edit(assignment: Assignment, text: str, new_value: Callable[[Assignment, str, str], str]) -> _Edit:
+def _edits(assignment: Assignment, text: str, new_value: Callable[[Assignment, str, str], str]) -> list[_Edit]:
     site: Site = assignment.site
     name = _bytewise(tcl_word(assignment.name))
+    if site.default is not None:
+        opening = f"[::fera::with_default {name} {new_value(assignment, name, tcl_word(site.default))} "
+        return [(site.start, site.start, opening), (site.end, site.end, "]")]
     if site.target is None:
-        return site.start, site.end, new_value(assignment, name, text[site.start : site.end])
+        return [(site.start, site.end, new_value(assignment, name, text[site.start : site.end]))]
     target = tcl_word(site.target)
-    return site.start, site.end, f"; set {target} {new_value(assignment, name, f'[set {target}]')}"
+    return [(site.start, site.end, f"; set {target} {new_value(assignment, name, f'[set {target}]')}")]
 
 
 def _paths_into_mirror(text: str, folder: str) -> Iterator[_Edit]:
     """Many scripts name their own folder by its full path. Whatever they do there must happen in the trial's."""
     folder = _bytewise(folder)
-    if os.path.basename(folder).partition(" ")[0] not in text:
+    if folder.partition(" ")[0] not in text:  # A space may be written with a backslash.
         return
     for command in with_nested(top_level_commands(text), text):
         for word in command.words:

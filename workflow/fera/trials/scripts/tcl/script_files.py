@@ -62,4 +62,4 @@ def _constants_in(path: str, source: bytes) -> list[Assignment]:
         assignments = outline_of(path, source, read=lambda _: None).assignments
     except InputError:
         return []  # Tcl will name the fault.
-    return [each for each in assignments if each.role == Role.constant and not each.site.is_default]
+    return [each for each in assignments if each.role == Role.constant and not each.site.is_fallback]

@@ -118,14 +118,14 @@ def numbers_in(choices: Choices) -> Any:
 def is_computed(value: Word, text: str) -> bool:
     """Whether it is anything but a number or a list, times or over some units."""
     if value.literal is not None:
-        return False
+        return numbers_in((value.literal,)) is None
     part = value.parts[0]
     if len(value.parts) != 1 or not isinstance(part, Brackets) or len(part.commands) != 1:
         return True
     command = part.commands[0]
     arguments = command.words[1:]
     if command.name == "list":
-        return any(is_computed(member, text) for member in arguments)
+        return not arguments or any(is_computed(member, text) for member in arguments)
     written = [word.literal if word.quoting == Quoting.braces else text[word.start : word.end] for word in arguments]
     expression = "".join(" ".join(map(str, written)).split())
     return command.name != "expr" or not _NUMBER_WITH_UNITS.fullmatch(expression)
