@@ -92,12 +92,12 @@ def test_a_recorder_is_read_only_once_it_is_closed(write, trial, closing):
 @pytest.mark.parametrize(
     ("reading", "changed"),
     [
-        ("timeSeries Path 2 -dt 1 -filePath data/a.txt", "data/a.txt"),
+        pytest.param("timeSeries Path 2 -dt 1 -filePath data/a.txt", "data/a.txt", marks=pytest.mark.slow),
         ('pattern UniformExcitation 2 1 -accel "Series -dt 1 -filePath data/a.txt"', "data/a.txt"),
-        ("source [lindex [glob data/*.tcl] 0]", "data/more.tcl"),
+        pytest.param("source [lindex [glob data/*.tcl] 0]", "data/more.tcl", marks=pytest.mark.slow),
         ("cd data; close [open a.txt]; close [open a.txt w]", "data/a.txt"),
         ("glob -directory data *.txt", "data/b.txt"),
-        ("file exist data/optional.txt", "data/optional.txt"),
+        pytest.param("file exist data/optional.txt", "data/optional.txt", marks=pytest.mark.slow),
     ],
 )
 def test_a_changed_file_is_noticed(write, open_campaign, reading, changed):

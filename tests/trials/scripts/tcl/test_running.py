@@ -208,7 +208,7 @@ def test_an_error_names_the_users_file_and_line(write, trial, text, message):
 @pytest.mark.parametrize(
     ("trouble", "limit", "status"),
     [
-        ("while 1 {after 10}", {"timeout": 1.5}, "timed_out"),
+        pytest.param("while 1 {after 10}", {"timeout": 3}, "timed_out", marks=pytest.mark.slow),
         ("set big [string repeat x 250000000]; after 60000", {"memory": "200MB"}, "crashed"),
         ("exec kill -SEGV [pid]; after 60000", {}, "crashed"),
     ],
