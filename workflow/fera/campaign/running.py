@@ -83,6 +83,8 @@ class AnalysisRun:
         self._display = show
         self._retried = analysis.retried
         self._new_trials = 0
+        self._ends_to_show: list[dict[str, Any]] = []
+        """The last state of each pass. A display must end on one, and audit trials may yet follow."""
 
     def finish(self) -> Result:
         """Run the analysis, and keep its result in the store."""
@@ -95,6 +97,8 @@ class AnalysisRun:
         result = dataclasses.replace(result, new_trials=self._new_trials)
         self._auditor.end()
         result = self._with_findings(result)
+        for state in self._ends_to_show:
+            self._display(state)
 
         trial_cache = first.session.trial_cache
         result = _with_campaign_facts(result, self._model, trial_cache, _left_out_warnings(first))
@@ -171,7 +175,10 @@ class AnalysisRun:
 
     def _show(self, state: dict[str, Any]) -> None:
         self._analysis.tracker.latest = state
-        self._display(state)
+        if state["done"]:
+            self._ends_to_show.append(state)
+        else:
+            self._display(state)
 
 
 def _needed_responses(problem: Problem, options: Mapping[str, Any]) -> frozenset[str] | None:

@@ -85,6 +85,8 @@ def describe(state: Mapping[str, Any]) -> str:
     """An analysis' state in one line."""
     if state["done"]:
         return f"{state['method']}: {state['trials']:,} trials, {state['new_trials']:,} of them new"
+    if state["waiting"] and not state["expected"]:
+        return f"{state['label']}: {state['waiting']}"
     parts = [f"{state['label']}: {state['trials']:,} of {state['expected']:,} trials"]
     unfinished = state["trials"] - state["statuses"]["ok"]
     if unfinished:
