@@ -58,7 +58,7 @@ def test_a_mistake_in_the_added_response_costs_no_stored_trial(open_campaign, sc
 def test_a_function_may_gain_an_entry_and_nothing_else(open_campaign, tmp_path):
     def opened(entries):
         project(tmp_path, f"def model(x):\n    return {{{entries}}}\n")
-        return open_campaign(fera.Model("model.py:model", X, folder=tmp_path))
+        return open_campaign(fera.Model("model.py:model", X, folder=tmp_path, audit=False))
 
     with opened("'drift': 2 * x") as campaign:
         campaign.run(FEW, "drift > 10")
@@ -79,7 +79,7 @@ def test_a_cell_may_gain_an_entry(open_campaign):
         linecache.cache[name] = (len(source), None, source.splitlines(keepends=True), name)
         names = {"__name__": "__main__", "GAIN": gain}
         exec(compile(source, name, "exec"), names)
-        return open_campaign(fera.Model(names["model"], X))
+        return open_campaign(fera.Model(names["model"], X, audit=False))
 
     with opened("drift=2 * x") as campaign:
         campaign.run(FEW, "drift > 10")

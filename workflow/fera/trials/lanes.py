@@ -7,6 +7,7 @@ from typing import Any, Protocol
 
 from fera.core.arrays import Array, TrialStatus
 from fera.trials.engines.verdict import GaveUp
+from fera.trials.interference import InterferenceWatch
 from fera.trials.job import Job
 from fera.trials.process.batches import BatchRunner
 from fera.trials.response_layout import without_coordinates
@@ -59,13 +60,15 @@ class Bench(Protocol):
         """How many lanes can run at once."""
 
     def run(self, job: Job, lanes: Sequence[Lane]) -> list[list[Ending]]:
-        """Raises `ModelError` if the model cannot be loaded."""
+        """Raises `ModelError` if the model cannot be loaded, or if its data changes meanwhile."""
 
 
 def run_lane(runner: BatchRunner, lane: Lane, abandoned: Callable[[], bool]) -> list[Ending]:
     endings = []
     for step in lane:
         batch = runner.run(step.point[None], 0, dict(step.options), abandoned)
+        if batch.changed:  # The change would otherwise be taken for a fault of the model.
+            InterferenceWatch().check(batch)
         (piece,) = batch.pieces
         responses = {name: values[0] for name, values in without_coordinates(piece.responses).items()}
         duration = float(piece.duration[0])

@@ -84,7 +84,11 @@ class AuditTask:
 def run_audit_lane(task: AuditTask) -> list[Ending]:
     """Run the lane in a new process. An analysis that takes the process over is spared loading the model."""
     runner = _new_runner(task.token)
-    endings = run_lane(runner, task.lane, _abandonment_test())
+    try:
+        endings = run_lane(runner, task.lane, _abandonment_test())
+    except BaseException:
+        runner.close()
+        raise
     _note_duration(max(ending.duration for ending in endings))
     # A process may hold what it has read from a file, and the store was not told how the file then was.
     if task.keeps_process and all(ending.finished and not ending.read_files for ending in endings):

@@ -219,8 +219,9 @@ class Auditor:
                 format_1=has_format_1 and not self.findings.format_1_checked,
                 has_new_response=bool(response_names(self.packed.fingerprint) - response_names(store.notes["model"])),
             )
-        except ModelError:
-            self._checked.obstacle = "the model could not be loaded"
+        except ModelError as error:
+            first_sentence, _, _ = str(error).partition(". ")
+            self._checked.obstacle = f"no repeat could be run ({first_sentence})"
             return None
         self._amend(repeats=self.findings.repeats + bench.spent - spent_before)
         self._checked.obstacle = repeats.obstacle
