@@ -12,6 +12,7 @@ from fera.trials.engines.analysis_log import LOG
 from fera.trials.engines.import_hook import AfterImport
 from fera.trials.engines.openseespy import WatchedOpenSeesPy, is_compiled_opensees
 from fera.trials.engines.recorders import WATCH
+from fera.trials.engines.reports import CHILDREN
 
 
 class Engine(Protocol):
@@ -27,6 +28,12 @@ _engines: list[Engine] = []
 
 def watch_engines() -> None:
     """For the life of a process that has yet to import any."""
+    watch_imports()
+    CHILDREN.follow()
+
+
+def watch_imports() -> None:
+    """The same for a Python that a trial has started, whose own children report to that trial."""
     if _LASTING_HOOK not in sys.meta_path:
         sys.meta_path.insert(0, _LASTING_HOOK)
 
@@ -45,6 +52,7 @@ def watching_engines() -> Iterator[None]:
         hook = AfterImport(_may_be_an_engine, watch_for_now)
         sys.meta_path.insert(0, hook)
         undo.callback(sys.meta_path.remove, hook)
+        undo.enter_context(CHILDREN.following())
         yield
 
 
@@ -53,6 +61,11 @@ def begin_trial() -> None:
     WATCH.fault = None
     for engine in _engines:
         engine.begin_trial()
+
+
+def end_trial() -> None:
+    """What has happened in the processes that the model started is part of the trial."""
+    CHILDREN.collect()
 
 
 def close_recorders() -> None:

@@ -25,7 +25,10 @@ def judged(setting: str | None, action: Callable[..., Any], *arguments: Any) -> 
     """
     watch.begin_trial()
     try:
-        value = action(*arguments)
+        try:
+            value = action(*arguments)
+        finally:
+            watch.end_trial()
     except (NotConverged, Crashed, MemoryError):
         raise
     except (Exception, SystemExit) as error:

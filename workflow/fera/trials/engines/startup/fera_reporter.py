@@ -122,7 +122,7 @@ def _install_hooks() -> None:
         _load("fera", "__init__.py")
     from importlib import import_module
 
-    import_module("fera.trials.engines.watch").watch_engines()
+    import_module("fera.trials.engines.watch").watch_imports()
 
 
 def _load(name: str, *path_in_fera: str):  # type: ignore[no-untyped-def]
