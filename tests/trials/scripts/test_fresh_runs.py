@@ -117,3 +117,20 @@ def test_whatever_a_script_writes_stays_in_its_own_folder(copies, tmp_path, monk
     with watching_engines():
         assert [runner(x=x)["y"] for x in (7.0, 8.0)] == [[1, 2, 3, 4, 20]] * 2
     assert contents(folder.parent) == before
+
+
+def test_opensees_is_asked_before_the_last_wipe_and_reads_a_whole_series(tmp_path):
+    script = """
+        import openseespy.opensees as ops
+        x = 1
+        for steps in (2, 8):
+            ops.model("basic", "-ndm", 1, "-ndf", 1)
+            ops.node(1, 0.0); ops.node(2, 1.0); ops.fix(1, 1)
+            ops.uniaxialMaterial("Elastic", 1, 1.0); ops.element("Truss", 1, 1, 2, 1.0, 1)
+            ops.timeSeries("Path", 1, "-file", "pairs.txt"); ops.pattern("Plain", 1, 1); ops.load(2, x)
+            ops.integrator("LoadControl", 1.0); ops.analysis("Static"); ops.analyze(steps)
+            ops.wipe()
+    """
+    write(tmp_path, {"frame.py": script, "pairs.txt": "".join(f"{time} {10 * time}\n" for time in range(10))})
+    model = script_model(tmp_path, {"u": "ops.nodeDisp(2, 1)", "time": "ops.getTime()"})
+    assert trials(model, [2, 3]) == [{"u": 160, "time": 8}, {"u": 240, "time": 8}]

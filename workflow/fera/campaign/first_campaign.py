@@ -14,6 +14,13 @@ from fera.trials.scripts.script import Script
 
 _PLACEHOLDER_COV = 0.1
 
+_UNITS = {
+    *("in", "inch", "in2", "in4", "ft", "mm", "mm2", "mm4", "cm", "meter", "metre", "sec", "second", "pi", "PI"),
+    *("kip", "kips", "lbf", "lb", "kN", "MN", "kg", "tonne", "ksi", "psi", "psf", "ksf", "pcf"),
+    *("Pa", "kPa", "MPa", "GPa"),
+}
+"""Names that scripts give to their units, which are never uncertain. A single letter may be anything, so is listed."""
+
 _DIGITS = 12
 """Enough for any value that a person has typed, and too few to show the rounding of its units' arithmetic."""
 
@@ -59,7 +66,7 @@ def first_campaign(script: Script, folder: str) -> str:
         lines.append(f"# {_key(name)} = {_toml(places)}")
 
     lines.append(_INPUTS_HEAD)
-    firsts = [possible[0] for possible in constants.values()]
+    firsts = [possible[0] for name, possible in constants.items() if name not in _UNITS]
     lines += [_input_line(first, script.folder) for first in firsts if not first.is_computed]
     if any(first.is_computed for first in firsts):
         lines.append("\n# These are computed from other constants, and follow them unless they are inputs themselves.")

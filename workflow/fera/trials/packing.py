@@ -99,7 +99,8 @@ def _pack_script(model: Model) -> tuple[Job, dict[str, str]]:
     digest = Digester(for_store=True)
     fingerprint = {part: digest(value) for part, value in reading.settings(script).items()}
     fingerprint |= _arguments_fingerprint(model, digest)
-    fingerprint |= {file_part(job, path, "code"): language.digest(text) for path, text in script.sources.items()}
+    code_parts = [file_part(job, path, "code") for path in script.sources]
+    fingerprint |= zip(code_parts, language.digests(list(script.sources.values())), strict=True)
     return job, fingerprint | _files_fingerprint(job)
 
 

@@ -17,6 +17,7 @@ from fera.trials.engines.watch import watching_engines
 from fera.trials.job import Job
 from fera.trials.packing import pack
 from fera.trials.process.calling import arguments, call
+from fera.trials.process.file_libraries import watch_libraries
 from fera.trials.process.judging import judged
 from fera.trials.process.loading import load
 from fera.trials.programs.command import Command, run_in
@@ -64,6 +65,7 @@ def _function_with_options(model: Model, job: Job, trial: int) -> Callable[..., 
     """A live function is called as it is, so that its breakpoints hold."""
     function = model.function
     if model.script is not None:
+        watch_libraries()  # The trial's folder must hear of what they write, to keep the user's files safe.
         function = ScriptRunner(script_of(model), _lasting_folder(trial))
     elif not callable(function):
         return load(job)

@@ -11,6 +11,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from fera.errors import NotConverged
+
 STRUCTURE_COMMANDS = (
     "node",
     "mass",
@@ -32,6 +34,12 @@ LOADING_COMMANDS = ("timeSeries", "pattern", "load", "eleLoad", "sp", "groundMot
 
 _PATH_FOLLOWING_INTEGRATORS = ("ArcLength", "MinUnbalDispNorm", "HSConstraint", "EQPath", "ParallelDisplacementControl")
 """How the names begin of the integrators under which neither the time nor one known displacement has to grow."""
+
+_MOST_IGNORED_ATTEMPTS = 10_000
+"""A loop that waits for the time to advance, and never looks at the code, would repeat a failed step for ever.
+
+No script that means to recover tries one step this often.
+"""
 
 
 class Measure(enum.Enum):
@@ -122,6 +130,10 @@ class FailedStep:
     """A copy of the domain's list at the time."""
     ignored_attempts: int = 0
     """How many of the attempts had their code thrown away."""
+
+    def raise_if_stuck(self) -> None:
+        if self.ignored_attempts >= _MOST_IGNORED_ATTEMPTS:
+            raise NotConverged(f"{self.describe()} It was tried {self.ignored_attempts:,} times.")
 
     def describe(self) -> str:
         where = f" at {self.site.place}" if self.site.place else ""

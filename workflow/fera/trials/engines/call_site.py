@@ -11,12 +11,6 @@ from fera.trials.engines.analysis_log import LOG, CallSite, Domain, FailedStep, 
 from fera.trials.engines.bytecode import Fate, catches, fate_of_result, is_guarded
 from fera.trials.engines.startup.fera_reporter import is_library
 
-_MOST_IGNORED_ATTEMPTS = 10_000
-"""A loop that waits for the time to advance, and never looks at the code, would repeat a failed step for ever.
-
-No script that means to recover tries one step this often.
-"""
-
 _CALLER_OF_MODELS = "fera.trials.process.judging"
 """The frames above this module's are those of fera, or of the user's notebook, and not the model's."""
 
@@ -38,8 +32,7 @@ def note_failure(domain: Domain, code: int, position: Position, caller: FrameTyp
 def announce_or_stop(step: FailedStep) -> None:
     """For a step that has just failed. Raises `NotConverged` if the model is stuck at it."""
     step_events.announce_failure(step, is_ignored=step.ignored_attempts > 0)
-    if step.ignored_attempts >= _MOST_IGNORED_ATTEMPTS:
-        raise NotConverged(f"{step.describe()} It was tried {step.ignored_attempts:,} times.")
+    step.raise_if_stuck()
 
 
 def site_of(caller: FrameType) -> CallSite:

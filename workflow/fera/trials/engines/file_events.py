@@ -26,6 +26,8 @@ LIST = "fera.list"
 
 MIRROR = "fera.mirror"
 """From now on a script runs below this folder, in which its files have their usual absolute paths."""
+MIRROR_TIME_NS = 10**18
+"""The time of a mirror's folders and sources, in 2001. Any change then shows, however coarse the file clock is."""
 PAUSE = "fera.pause"
 RESUME = "fera.resume"
 """The files between these two events, which have no argument, are opened by fera and not by the model."""

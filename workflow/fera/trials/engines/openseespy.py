@@ -14,9 +14,13 @@ from typing import Any
 
 from fera.trials.engines import call_site, file_events, step_events
 from fera.trials.engines.analysis_log import LOADING_COMMANDS, LOG, STRUCTURE_COMMANDS, Domain, Position
+from fera.trials.engines.path_series import with_pairs_in_place_of_file
 from fera.trials.engines.recorders import OpenRecorders
 
 Command = Callable[..., Any]
+
+BEFORE_WIPE: list[Callable[[Domain], None]] = []
+"""Whoever needs a last look at a model that is about to be wiped."""
 
 _RECORDING_COMMANDS = ("record", "responseSpectrumAnalysis")
 """These give the recorders rows, and unlike `analyze` do not flush them."""
@@ -113,6 +117,9 @@ class WatchedOpenSeesPy:
         return returned
 
     def wipe(self, *arguments: Any) -> Any:
+        if self._domain.structure:
+            for last_look in BEFORE_WIPE:
+                last_look(self._domain)
         self._domain.wipe()
         self._recorders.closed_all()
         return self.originals["wipe"](*arguments)
@@ -159,6 +166,8 @@ class WatchedOpenSeesPy:
     def _loading_command(self, name: str, *arguments: Any) -> Any:
         if name in file_events.READING_COMMANDS:
             file_events.announce_reads(arguments)
+        if name == "timeSeries":
+            arguments = with_pairs_in_place_of_file(arguments)
         returned = self.originals[name](*arguments)
         self._domain.loading.append(arguments)
         return returned

@@ -12,14 +12,10 @@ import tempfile
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
-from fera.errors import NotConverged
 from fera.trials.engines import file_events, tcl_files
 from fera.trials.engines.analysis_log import LOADING_COMMANDS, LOG, STRUCTURE_COMMANDS, CallSite, Domain, Position
 
 _WATCH_SCRIPT = os.path.join(os.path.dirname(__file__), "tcl_watch.tcl")
-
-_MOST_IGNORED_ATTEMPTS = 10_000
-"""A loop that waits for the time to advance, and never looks at the code, would repeat a failed step for ever."""
 
 _END = b"\0end of events\n"
 """It may follow half a line, if the program has died."""
@@ -117,8 +113,7 @@ class TclEvents:
         if (path, line) not in self._sites:
             self._sites[path, line] = _call_site(path, line)
         step = LOG.note_failure(self._domain, int(code), _position(time, displacement), self._sites[path, line])
-        if step.ignored_attempts >= _MOST_IGNORED_ATTEMPTS:
-            raise NotConverged(f"{step.describe()} It was tried {step.ignored_attempts:,} times.")
+        step.raise_if_stuck()
 
     def _note_success(self, time: str, displacement: str) -> None:
         LOG.note_success(self._domain, _position(time, displacement))

@@ -234,6 +234,8 @@ proc ::fera::watch::recorder_made {command status tag moment} {
 proc ::fera::watch::removed {command status result moment} {
     if {$status == 0 && [lindex $command 1] in {recorder recorders}} {
         tell remove_recorder {*}[lrange $command 2 2]
+    } elseif {$status == 0 && [lindex $command 1] in {loadPattern pattern}} {
+        lappend ::fera::watch::loading $command enter
     }
 }
 

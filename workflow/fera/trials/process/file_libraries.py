@@ -38,8 +38,9 @@ _SQL_WRITE = re.compile(r"(?i)\s*(insert|replace|update|delete|drop)\b")
 _SQL_TEMPORARY = re.compile(r"(?i)\s*create\s+temp")
 
 
+@functools.cache
 def watch_libraries() -> None:
-    """For the life of a process that has yet to import any."""
+    """Those that the process has yet to import, for the rest of its life."""
     watched = {*_READERS, *_WRITERS, *_OPENERS, "netCDF4", "sqlite3.dbapi2"}
     sys.meta_path.insert(0, AfterImport(watched.__contains__, _watch))
 

@@ -5,15 +5,13 @@ import time
 from typing import NamedTuple
 
 from fera.core import paths
+from fera.trials.engines.file_events import MIRROR_TIME_NS
 from fera.trials.identity.files import digest_file
 from fera.trials.identity.installed import is_within
 from fera.trials.job import Job
 
 SMALL_FILE_BYTES = 8 * 2**20
 """A file up to this size is hashed in some 10 ms, so it is hashed whenever in doubt. A larger one goes by its stamp."""
-
-SOURCE_TIME_NS = 10**18
-"""The time that a mirror gives to its script's sources."""
 
 Stamp = tuple[int, ...]
 """A file's size, time and inode, which change when it is written or replaced. It is empty if there is no such file."""
@@ -48,7 +46,7 @@ class Place(NamedTuple):
 
     def is_scripts_source(self) -> bool:
         """The mirror has these with other constants, and the fingerprint has them as code."""
-        return self.is_mirrored and os.stat(self.opened).st_mtime_ns == SOURCE_TIME_NS
+        return self.is_mirrored and os.stat(self.opened).st_mtime_ns == MIRROR_TIME_NS
 
     def quick_digest(self) -> str | None:
         """None if the file is large, or is code, which would have to be parsed."""

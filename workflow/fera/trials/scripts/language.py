@@ -30,8 +30,8 @@ class Language(Protocol):
     def assignments(self, sources: Mapping[str, bytes]) -> list[Assignment]:
         """Every line that binds a name. The script is the first of the `sources`."""
 
-    def digest(self, source: bytes) -> str:
-        """For the fingerprint: see `digest_source`."""
+    def digests(self, sources: Sequence[bytes]) -> list[str]:
+        """One for each source, for the fingerprint. They ignore comments and layout."""
 
     def check(self, script: Script) -> None:
         """Raise `InputError` for an expression or a setting that is plainly wrong."""

@@ -12,11 +12,9 @@ import tempfile
 from collections.abc import Mapping
 
 from fera.trials.engines import file_events
+from fera.trials.engines.file_events import MIRROR_TIME_NS
 from fera.trials.scripts.folder_plan import Kind, plan_folder
 from fera.trials.scripts.script import Script
-
-_UNTOUCHED_NS = 10**18
-"""The time that the mirror's folders are given, in 2001. Any change then shows, however coarse the file clock is."""
 
 _Stamp = tuple[int, int, int]
 
@@ -67,7 +65,7 @@ class TrialFolder:
     def restore(self) -> None:
         """Make the mirror what it was before any trial. The first call builds it."""
         with file_events.unobserved():
-            touched = [folder for folder in self._plan if _modified_ns(self.root + folder) != _UNTOUCHED_NS]
+            touched = [folder for folder in self._plan if _modified_ns(self.root + folder) != MIRROR_TIME_NS]
             for folder in touched:
                 self._restore_entries(folder)
             for path in self._copies:
@@ -76,7 +74,7 @@ class TrialFolder:
                     self._copy(path)
                     touched.append(os.path.dirname(path))
             for folder in touched:
-                os.utime(self.root + folder, ns=(_UNTOUCHED_NS, _UNTOUCHED_NS))
+                os.utime(self.root + folder, ns=(MIRROR_TIME_NS, MIRROR_TIME_NS))
 
     def make_private(self, name: str, *, keep_content: bool = True) -> None:
         """Before a file is written: replace each link on the way to it, so that the user's own is not touched."""
@@ -130,7 +128,7 @@ class TrialFolder:
         if path in self.sources:
             with open(mirror, "wb") as file:
                 file.write(self.sources[path])
-            os.utime(mirror, ns=(_UNTOUCHED_NS, _UNTOUCHED_NS))
+            os.utime(mirror, ns=(MIRROR_TIME_NS, MIRROR_TIME_NS))
         else:
             with contextlib.suppress(FileNotFoundError):  # The user has removed it since the plan was made.
                 shutil.copy2(path, mirror)

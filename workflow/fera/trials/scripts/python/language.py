@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from fera.errors import InputError
-from fera.trials.identity.files import digest_source
+from fera.trials.identity.files import digest_sources
 from fera.trials.scripts.constants import Assignment
 from fera.trials.scripts.language import ScriptEnd
 from fera.trials.scripts.python import rewriting
@@ -32,8 +32,8 @@ class Python:
     def assignments(self, sources: Mapping[str, bytes]) -> list[Assignment]:
         return find_assignments(sources)
 
-    def digest(self, source: bytes) -> str:
-        return digest_source(source)
+    def digests(self, sources: Sequence[bytes]) -> list[str]:
+        return digest_sources(sources)
 
     def check(self, script: Script) -> None:
         if script.interpreter:

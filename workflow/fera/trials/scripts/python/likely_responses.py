@@ -75,14 +75,12 @@ def _uses(node: ast.AST, names: set[str]) -> bool:
 
 
 def _last_queries(script: ast.Module) -> dict[str, str]:
-    """Calls such as `print(ops.nodeDisp(3, 1))` outside any loop, unless the script wipes the model after them."""
+    """Calls such as `print(ops.nodeDisp(3, 1))` outside any loop."""
     queries: dict[str, str] = {}
     for statement in script.body:
         calls = calls_in(statement) if isinstance(statement, ast.Expr) else []
         for call in calls:
-            if called_name(call) == "wipe":
-                queries = {}
-            elif called_name(call) in _SINGLE_RESULTS:
+            if called_name(call) in _SINGLE_RESULTS:
                 words = [str(called_name(call)), *(ast.unparse(argument) for argument in call.args)]
                 name = "_".join(word for word in words if word.isalnum())
                 queries[name] = ast.unparse(call)

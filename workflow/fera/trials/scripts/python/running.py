@@ -19,9 +19,10 @@ from fera.trials.scripts.language import ScriptEnd
 from fera.trials.scripts.python.local_imports import LocalImports
 from fera.trials.scripts.python.process_state import as_new_interpreter, collecting_exit_handlers
 from fera.trials.scripts.python.rewriting import HOOK
-from fera.trials.scripts.python.write_guard import GUARD
+from fera.trials.scripts.python.wiped_model import LastAnswers
 from fera.trials.scripts.script import Script
 from fera.trials.scripts.trial_folder import TrialFolder
+from fera.trials.scripts.write_guard import GUARD
 
 
 def run_script(script: Script, folder: TrialFolder, hook: Callable[[str, Any], Any]) -> ScriptEnd:
@@ -36,10 +37,16 @@ def run_script(script: Script, folder: TrialFolder, hook: Callable[[str, Any], A
     ):
         setattr(builtins, HOOK, hook)
         try:
-            _run_to_its_end(imports, main)
+            evaluate = functools.partial(_evaluate, namespace=vars(main))
+            last_answers = LastAnswers(script.expressions, evaluate)
+            with last_answers.collecting():
+                _run_to_its_end(imports, main)
             watch.close_recorders()
             _flush_open_files(_users_namespaces(imports, main))
-            expressions = {name: _evaluate(name, text, vars(main)) for name, text in script.expressions.items()}
+            expressions = last_answers.values()
+            for name, text in script.expressions.items():
+                if name not in expressions:
+                    expressions[name] = evaluate(name, text)
             last_folder = os.getcwd()
         except BaseException:
             _flush_open_files(_users_namespaces(imports, main))
@@ -108,7 +115,7 @@ def _advice(error: Exception, text: str, namespace: dict[str, Any]) -> str:
         suggestion = checks.suggest(error.name or text, names)
         return f"An expression sees the names that the script has at its top level when it ends. {suggestion}"
     if type(error).__name__ == "OpenSeesError":
-        return "If the script ends with wipe(), OpenSees no longer has the model: use a variable or a recorder's file."
+        return "Check the tags. If the script has wiped the model by then, use a variable or a recorder's file."
     return ""
 
 

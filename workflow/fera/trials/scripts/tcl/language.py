@@ -26,8 +26,8 @@ class Tcl:
     def assignments(self, sources: Mapping[str, bytes]) -> list[Assignment]:
         return _outline(sources).assignments
 
-    def digest(self, source: bytes) -> str:
-        return digest_tcl(source)
+    def digests(self, sources: Sequence[bytes]) -> list[str]:
+        return [digest_tcl(source) for source in sources]
 
     def check(self, script: Script) -> None:
         """The interpreter is looked for where the trials run, since a cluster's nodes may be the only ones with it."""

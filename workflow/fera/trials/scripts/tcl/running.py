@@ -14,7 +14,6 @@ from fera.trials.engines.tcl_events import TclEvents, tcl_list, tcl_word
 from fera.trials.job import BadResponse, Crashed
 from fera.trials.programs.launch import Ending, launch
 from fera.trials.scripts.language import ScriptEnd
-from fera.trials.scripts.python.write_guard import GUARD
 from fera.trials.scripts.script import Script
 from fera.trials.scripts.tcl.errors import describe_error
 from fera.trials.scripts.tcl.interpreter import interpreter_for
@@ -22,6 +21,7 @@ from fera.trials.scripts.tcl.responses import QUERY_COMMANDS, numbers_from, quer
 from fera.trials.scripts.tcl.rewriting import tcl_value
 from fera.trials.scripts.tcl.script_files import ScriptFiles
 from fera.trials.scripts.trial_folder import TrialFolder
+from fera.trials.scripts.write_guard import GUARD
 
 _DRIVER = os.path.join(os.path.dirname(__file__), "driver.tcl")
 

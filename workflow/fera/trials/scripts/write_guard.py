@@ -1,4 +1,4 @@
-"""Keeping what a Python script writes within its trial's folder, where some of the user's files are only links."""
+"""Keeping what a script writes within its trial's folder, where some of the user's files are only links."""
 
 import contextlib
 import os
