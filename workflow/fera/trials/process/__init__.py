@@ -4,7 +4,8 @@ In the worker, `batches` decides what to run and what a failure costs. It holds 
 asks `memory` whether the process has grown too large, and it shapes the answer with `pieces`.
 
 In the model's process, `child` is the main loop. It gets the function from `loading` (and `derivatives`), and calls
-it through `calling`, while `file_watch` and the `engines` observe what it does. `judging` says how the call ended.
+it through `calling`, while the `engines` and `file_watch`, with the other `file_` modules, observe what it does.
+`judging` says how the call ended.
 
 The two sides send each other `messages` through `pipes`.
 """
