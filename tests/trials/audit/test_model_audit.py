@@ -105,7 +105,7 @@ def test_an_idle_input_is_named_in_every_result_at_no_further_cost(open_campaign
 
 def test_an_input_that_matters_only_under_a_methods_options_is_cleared(open_campaign):
     model = fera.Model(lambda fy, P, gain: gain * P + max(gain * P - fy, 0), INPUTS, options={"gain": 0.1})
-    assert "fy had no effect" in audit_here(model)[0][0]
+    assert "fy had no effect" in audit_here(model).warnings(model)[0]
     with open_campaign(model) as campaign:
         result = campaign.run(fera.Fragility(intensity="gain", levels=[1.2, 1.5, 1.8], samples=20), "y > 11")
     assert not any("no effect" in warning for warning in result.warnings)

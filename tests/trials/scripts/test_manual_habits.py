@@ -142,6 +142,7 @@ def test_from_init_to_check(tmp_path):
     assert "V lognormal 30 3 1 50 push.py:6" in printed
     assert "fy has a mean of 60000, but the script's own value is 60 (gravity.py:5: fy = 60*ksi)" in printed
     assert "V has a mean" not in printed
+    assert "The input fy had no effect" in printed  # In those units the steel never yields.
 
 
 def test_a_store_follows_the_scripts_files(open_campaign, tmp_path):

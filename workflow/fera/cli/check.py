@@ -20,6 +20,7 @@ from fera.problem import sanity_checks
 from fera.problem.model import Model
 from fera.problem.written_constants import in_written_value
 from fera.reporting.terminal import grid, show
+from fera.trials.audit.model_audit import audit_here
 from fera.trials.clusters.start import Site
 from fera.trials.job import Batch, Piece
 from fera.trials.packing import pack
@@ -48,8 +49,12 @@ def check_campaign(path: Path, cluster: Path | None) -> None:
     _show_trial(batch)
     _show_likely_mistakes(file, trial)
 
+    seconds = float(trial.duration[0])
+    if file.model.audit and not site.profile:  # The cluster's trials may be too dear for this machine.
+        seconds = min(seconds, _audit(file.model))
+
     if file.analyses:
-        _show_cost(file, trial, site.most_workers)
+        _show_cost(file, seconds, site.most_workers)
     else:
         say(f"\nBut {NO_ANALYSIS}")
 
@@ -126,8 +131,19 @@ def _show_likely_mistakes(file: CampaignFile, trial: Piece) -> None:
         say(warning)
 
 
-def _show_cost(file: CampaignFile, trial: Piece, workers: int) -> None:
-    seconds_a_trial = (float(trial.duration[0]) + _OVERHEAD_SECONDS) / workers
+def _audit(model: Model) -> float:
+    """Show what the audit finds. Returns the usual time of its trials, which unlike the first need import nothing."""
+    say("\nAuditing the model with a few more trials (audit = false skips this) ...")
+    findings = audit_here(model)
+    warnings = findings.warnings(model)
+    say(f"The audit took {words.counted(findings.trials, 'trial')}{':' if warnings else ', and found nothing wrong.'}")
+    for warning in warnings:
+        say(warning)
+    return findings.seconds or math.inf
+
+
+def _show_cost(file: CampaignFile, seconds: float, workers: int) -> None:
+    seconds_a_trial = (seconds + _OVERHEAD_SECONDS) / workers
     rows = []
     for analysis in file.analyses:
         fewest, most = _cost(analysis)

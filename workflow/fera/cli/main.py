@@ -74,7 +74,7 @@ def run(
 
 @app.command()
 def check(campaign: CampaignPath, cluster: Profile = None) -> None:
-    """Validate a campaign, run one trial at the means, and estimate the cost. Nothing is stored."""
+    """Validate a campaign, run and audit the model in a few trials, and estimate the cost. Nothing is stored."""
     from fera.cli.check import check_campaign
 
     check_campaign(campaign, cluster)

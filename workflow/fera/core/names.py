@@ -18,6 +18,7 @@ RESERVED = (
     "trial_group",
     "trial_retry_of",
     "trial_options",
+    "trial_gave_up",
     "trial_output",
     "trial_part",
     MISFIT,

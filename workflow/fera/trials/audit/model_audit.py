@@ -21,17 +21,14 @@ _CHEAP_SECONDS = 60.0
 groups. Only a whole group without effect is then found."""
 
 
-def audit_here(model: Model, workers: int | None = None) -> tuple[list[str], int]:
-    """The warnings about a model, and the trials that they took on this machine. Nothing is stored.
+def audit_here(model: Model, workers: int | None = None) -> Findings:
+    """The whole audit, on this machine. Nothing is stored.
 
     Raises `ModelError` if the model cannot be loaded, or if only the first trial of a process finishes.
     """
-    if not model.audit:
-        return [], 0
     job, _ = pack(model)
     bench = ThisMachine(workers)
-    findings = with_idle_inputs(bench, model, job, audit_model(bench, model, job, may_stop=True))
-    return findings.warnings(model), findings.trials
+    return with_idle_inputs(bench, model, job, audit_model(bench, model, job, may_stop=True))
 
 
 def with_idle_inputs(bench: Bench, model: Model, job: Job, findings: Findings) -> Findings:
