@@ -12,7 +12,7 @@ demo: $(VENV)/installed
 test: $(VENV)/installed-dev
 	$(BIN)/python -m pytest -q -n 3 --dist loadgroup
 
-# The notebooks, the manual's code, and the package in new environments.
+# The notebooks, the manual's code, the package in new environments, and the OpenSees program.
 test-slow: $(VENV)/installed-dev
 	$(BIN)/python -m pytest -q -n 2 -m slow
 

@@ -3,6 +3,7 @@
 import contextlib
 import json
 import os
+import shutil
 import subprocess
 import sys
 import textwrap
@@ -115,6 +116,13 @@ def alive(processes):
 def need(present, what):
     if not present:
         (pytest.fail if os.environ.get("FERA_TEST_ALL") else pytest.skip)(f"{what} is not available")
+
+
+def classic_opensees():
+    """The path of the `OpenSees` program. No Python package brings it, so a test that needs it skips without it."""
+    program = os.environ.get("FERA_TEST_OPENSEES") or shutil.which("OpenSees")
+    need(program, "The OpenSees program")
+    return program
 
 
 def example(name):

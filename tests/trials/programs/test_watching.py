@@ -14,7 +14,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import fera
-from commands import need
+from commands import classic_opensees, need
 from fera.trials.engines.reports import variables_for_reporting
 from fera.trials.packing import pack
 from fera.trials.process.batches import BatchRunner
@@ -79,6 +79,18 @@ def test_a_program_that_recovers_is_finished_and_one_that_gives_up_is_not(comman
     assert recovered == {"y": pytest.approx(1)}
     assert status == "not_converged"
     assert place in output
+
+
+@pytest.mark.slow
+def test_the_opensees_program_is_followed_as_a_command(tmp_path):
+    files = {"bar.tcl": "logFile run.log -noEcho" + TCL_BAR.replace('puts "y', 'puts [open y.txt w] "y')}
+    write(tmp_path, files)
+    command = [classic_opensees(), "bar.tcl"]
+    solver = fera.Command(command, templates=list(files), responses={"y": {"file": "y.txt", "after": "y ="}})
+    recovered, (status, output) = trials(fera.Model(solver, {"x": ANY}, folder=tmp_path), HARDENING_AND_NOT)
+    assert recovered == {"y": pytest.approx(1)}
+    assert status == "not_converged"
+    assert "line 9 of bar.tcl" in output
 
 
 def test_the_model_may_say_that_giving_up_is_the_end(tmp_path):

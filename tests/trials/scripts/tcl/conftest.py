@@ -1,5 +1,6 @@
 import contextlib
 import shutil
+import sys
 import textwrap
 from pathlib import Path
 from types import SimpleNamespace
@@ -8,6 +9,7 @@ import numpy as np
 import pytest
 
 import fera
+from commands import classic_opensees
 from fera.core.arrays import TrialStatus
 from fera.trials.packing import pack
 from fera.trials.process.batches import BatchRunner
@@ -23,6 +25,12 @@ system BandGeneral; constraints Plain; numberer Plain
 test NormDispIncr 1e-9 10; algorithm Newton; integrator LoadControl 0.1; analysis Static
 """
 """It stretches by P / 1000, and no step converges once the load is above 10."""
+
+
+@pytest.fixture(params=["package", pytest.param("classic", marks=pytest.mark.slow)])
+def engine(request):
+    """A model's `interpreter`: the one of `pip install opensees`, or the `OpenSees` program."""
+    return [sys.executable, "-m", "opensees"] if request.param == "package" else [classic_opensees()]
 
 
 @pytest.fixture
@@ -46,12 +54,12 @@ def column(tmp_path):
 
 
 @pytest.fixture
-def in_process():
+def in_process(engine):
     """Runs one trial for each point in a model's process, as a worker does."""
 
     def run(script, responses, points, **settings):
         inputs = {name: fera.Normal(mean=1, std=1) for name in points[0]}
-        job, _ = pack(fera.Model(script=script, responses=responses, inputs=inputs, **settings))
+        job, _ = pack(fera.Model(script=script, responses=responses, inputs=inputs, interpreter=engine, **settings))
         trials = []
         with contextlib.closing(BatchRunner(job)) as runner:
             for point in points:
@@ -65,13 +73,14 @@ def in_process():
 
 
 @pytest.fixture
-def trial(tmp_path):
+def trial(tmp_path, engine):
     """Runs one trial from this process, judged as any other, and gives its responses. The values are options."""
     from fera.trials.process.judging import judged
     from fera.trials.scripts.reading import script_of
     from fera.trials.scripts.runner import ScriptRunner
 
     def run(script, responses, values, *, gave_up="not-converged", **settings):
+        settings.setdefault("interpreter", engine)
         first = next(iter(values))
         options = {name: value for name, value in values.items() if name != first}
         inputs = {first: fera.Normal(mean=1, std=1)}

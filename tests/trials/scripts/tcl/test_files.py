@@ -93,6 +93,7 @@ def test_a_recorder_is_read_only_once_it_is_closed(write, trial, closing):
     ("reading", "changed"),
     [
         pytest.param("timeSeries Path 2 -dt 1 -filePath data/a.txt", "data/a.txt", marks=pytest.mark.slow),
+        pytest.param("timeSeries Path 2 -file data/a.txt", "data/a.txt", marks=pytest.mark.slow),
         ('pattern UniformExcitation 2 1 -accel "Series -dt 1 -filePath data/a.txt"', "data/a.txt"),
         pytest.param("source [lindex [glob data/*.tcl] 0]", "data/more.tcl", marks=pytest.mark.slow),
         ("cd data; close [open a.txt]; close [open a.txt w]", "data/a.txt"),
@@ -100,13 +101,16 @@ def test_a_recorder_is_read_only_once_it_is_closed(write, trial, closing):
         pytest.param("file exist data/optional.txt", "data/optional.txt", marks=pytest.mark.slow),
     ],
 )
-def test_a_changed_file_is_noticed(write, open_campaign, reading, changed):
+def test_a_changed_file_is_noticed(write, open_campaign, engine, reading, changed):
+    if '"Series' in reading and len(engine) == 1:
+        pytest.skip("OpenSees 3.8 refuses a series that is written inside a pattern")
     write("1 2 3", "data/a.txt")
     write("set k 1", "data/more.tcl")
     script = write(PULL + reading)
 
     def run():
-        model = fera.Model(script=script, responses={"y": "$P"}, inputs={"P": fera.Normal(mean=4, std=1)})
+        inputs = {"P": fera.Normal(mean=4, std=1)}
+        model = fera.Model(script=script, responses={"y": "$P"}, inputs=inputs, interpreter=engine)
         with open_campaign(model) as campaign:
             campaign.run(fera.MonteCarlo(samples=2))
 

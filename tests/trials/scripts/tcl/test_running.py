@@ -1,22 +1,23 @@
 """Tcl scripts on the real interpreter."""
 
+import importlib.util
 import re
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 from fera.errors import NotConverged
 from fera.trials.job import BadResponse
-from fera.trials.scripts.reading import read_script
-from fera.trials.scripts.tcl import interpreter
 
 U = {"u": "[nodeDisp 2 1]"}
 PULLED = "set P 5\nsource bar.tcl\nanalyze 10\n"
 
 needs_tclsh = pytest.mark.skipif(not shutil.which("tclsh"), reason="there is no tclsh")
+once = pytest.mark.parametrize("engine", ["package"], indirect=True)
 
 
 def contents(folder):
@@ -31,7 +32,7 @@ def edit(path, **values):
     path.write_text(text)
 
 
-def test_a_trial_gives_what_editing_the_constants_by_hand_gives(column, trial):
+def test_a_trial_gives_what_editing_the_constants_by_hand_gives(column, trial, engine):
     values = {"fy": 41.123456789012345, "Weight": 310.5, "depth": 13.0, "GMfact": 1.7, "maxIter": 2}
     responses = {
         "drift": "$drift",
@@ -49,8 +50,8 @@ def test_a_trial_gives_what_editing_the_constants_by_hand_gives(column, trial):
     edit(column.with_name("Gravity.tcl"), fy=values["fy"], Weight=310.5, depth=13.0)
     edit(column, GMfact=1.7, maxIter=2)
     column.with_name("Display.tcl").write_text("proc DisplayModel2D {} {}")
-    command = [sys.executable, "-m", "opensees", column.name]
-    by_hand = subprocess.run(command, cwd=column.parent, input="", capture_output=True, text=True, check=True).stdout
+    run = subprocess.run([*engine, column.name], cwd=column.parent, input="", capture_output=True, text=True)
+    by_hand = run.stdout + run.stderr
     recorded = np.loadtxt(column.parent / "Data" / "DFree.out")[:, 1]
 
     assert found["retries"] == by_hand.count("Trying again") > 0
@@ -108,6 +109,21 @@ def test_a_loop_that_repeats_a_failed_step_for_ever_is_stopped(write, trial):
     script = write("set P 5\nsource bar.tcl\nwhile {[getTime] < 1} {\n    analyze 1\n}\n")
     with pytest.raises(NotConverged):
         trial(script, U, {"P": 12.0})
+
+
+@pytest.mark.parametrize(("time", "flag"), [(18.5, ""), (50.0, "-useLast")])
+def test_a_series_of_times_and_values_lasts_as_long_as_its_file(write, trial, time, flag):
+    times = np.arange(21)
+    write("".join(f"{each:03}\t{each**2}\r\n" for each in times).encode(), "pairs.txt")
+    script = write(f"""
+        set P 0
+        source bar.tcl
+        timeSeries Path 2 -file pairs.txt -factor 0.01 {flag}
+        pattern Plain 2 2 {{load 2 1.0}}
+        integrator LoadControl {time}
+        analyze 1
+    """)
+    assert trial(script, U, {"P": 0.0}) == {"u": pytest.approx(1e-5 * np.interp(time, times, times**2))}
 
 
 def test_a_pattern_in_a_procedure_sees_its_local_variables(write, trial):
@@ -220,39 +236,44 @@ def test_limits_cover_the_interpreter_and_the_next_trial_runs(write, in_process,
     assert trials[-1].values == {"y": 2}
 
 
+@once
 @needs_tclsh
 def test_plain_tclsh_runs_a_script_that_loads_opensees_itself(write, trial):
-    library = interpreter.interpreter_for(read_script("bar.tcl", str(write("").parent)))[-1]
+    library = Path(importlib.util.find_spec("opensees").origin).with_name("libOpenSeesRT.so")
     script = write(f"load {{{library}}}\n{PULLED}recorder display a 1 1 1 1\nvup 0 1 0\nwipe\nexit")
     assert trial(script, U, {"P": 4.0}, interpreter="tclsh") == {"u": pytest.approx(0.004)}
     with pytest.raises(NotConverged):
         trial(script, U, {"P": 12.0}, interpreter="tclsh")
 
 
+@once
 @needs_tclsh
 def test_a_program_on_path_comes_first_and_its_exit_code_does_not_count(write, trial, monkeypatch):
     program = write('#!/bin/sh\necho "A banner"\nBY_WRAPPER=1 tclsh "$@"\nexit 0\n', "../bin/OpenSees")
     program.chmod(0o755)
     monkeypatch.setenv("PATH", str(program.parent), prepend=":")
     script = write("set x 1\nif {$x > 2} {error broken}\nset y [expr $x + $env(BY_WRAPPER)]")
-    assert trial(script, {"y": "$y"}, {"x": 2.0}) == {"y": 3}
+    assert trial(script, {"y": "$y"}, {"x": 2.0}, interpreter=None) == {"y": 3}
     with pytest.raises(BadResponse, match="broken"):
-        trial(script, {"y": "$y"}, {"x": 3.0})
+        trial(script, {"y": "$y"}, {"x": 3.0}, interpreter=None)
 
 
+@once
 @pytest.mark.parametrize(("name", "message"), [("./nowhere", "there is no program"), ("true", "without running")])
 def test_a_wrong_interpreter_is_named(write, trial, name, message):
     with pytest.raises(BadResponse, match=message):
         trial(write("set x 1"), {"y": "$x"}, {"x": 2.0}, interpreter=name)
 
 
+@once
 def test_without_any_interpreter_the_message_says_what_to_install(write, trial, monkeypatch):
     monkeypatch.setenv("PATH", "")
     monkeypatch.setitem(sys.modules, "opensees", None)
     with pytest.raises(BadResponse, match="pip install opensees"):
-        trial(write("set x 1"), {"y": "$x"}, {"x": 2.0})
+        trial(write("set x 1"), {"y": "$x"}, {"x": 2.0}, interpreter=None)
 
 
+@once
 @pytest.mark.slow
 def test_a_script_that_uses_the_packages_python_gets_the_whole_package(write, trial):
     script = write(f"{PULLED}set root [= sqrt(P)]")

@@ -13,8 +13,8 @@ set GMfact 1.5
 set dt 0.02
 set maxIter 20
 set fallbackIter 50
-set AccelSeries "Series -dt $dt -filePath $GMfile -factor [expr $GMfact*$g]"
-pattern UniformExcitation 400 1 -accel $AccelSeries
+timeSeries Path 2 -dt $dt -filePath $GMfile -factor [expr $GMfact*$g]
+pattern UniformExcitation 400 1 -accel 2
 
 wipeAnalysis
 constraints Transformation; numberer Plain; system BandGeneral

@@ -20,6 +20,9 @@ namespace eval ::fera {
         DisplayModel2D DisplayModel3D DisplayPlane veux::render
     }
 
+    # OpenSees ignores -useLast for a list of times, so the last value is repeated at this time.
+    variable end_of_time 1e300
+
     lappend watch::feras_files [file normalize [info script]]
     namespace eval ::veux {}
 }
@@ -56,7 +59,7 @@ proc ::fera::run {script is_output_read} {
 }
 
 proc ::fera::wrap_commands {} {
-    foreach name {exit quit source cd recorder vwait} {
+    foreach name {exit quit source cd recorder timeSeries vwait} {
         watch::wrap $name ::fera::instead_of_$name
     }
 }
@@ -103,6 +106,49 @@ proc ::fera::instead_of_recorder {args} {
         return -1
     }
     watch::original::recorder {*}$args
+}
+
+# OpenSees 3.8 has the fault that path_series.py describes, so a file of times and values is read here.
+proc ::fera::instead_of_timeSeries {args} {
+    variable end_of_time
+    set place [lsearch -exact $args -file]
+    set times {}
+    set values {}
+    if {$place >= 0 && [lindex $args 0] in {Path Series}} {
+        foreach {time value} [leading_numbers [lindex $args $place+1]] {
+            if {$value ne ""} {
+                lappend times $time
+                lappend values $value
+            }
+        }
+    }
+    if {$values ne ""} {
+        if {"-useLast" in $args} {
+            lappend times $end_of_time
+            lappend values [lindex $values end]
+        }
+        set args [lreplace $args $place $place+1 -time $times -values $values]
+    }
+    watch::original::timeSeries {*}$args
+}
+
+# Like OpenSees, this stops at the first word that is no number.
+proc ::fera::leading_numbers {name} {
+    if {![file isfile $name]} {
+        return {}
+    }
+    set channel [open $name]
+    set words [regexp -all -inline {\S+} [read $channel]]
+    close $channel
+    set numbers {}
+    foreach word $words {
+        # `scan` does not take 010 for an octal number.
+        if {[scan $word %f%s number rest] != 1} {
+            break
+        }
+        lappend numbers $number
+    }
+    return $numbers
 }
 
 # `file normalize` follows every link but the last.
