@@ -65,6 +65,27 @@ def test_only_an_input_without_any_effect_is_named(function, idle):
     assert findings.trials <= 17
 
 
+def test_no_trial_without_a_time_limit_is_far_out_and_few_wait_for_one():
+    class Hanging(Calls):
+        waits = 0
+
+        def run(self, job, lanes):
+            return [[self.end(job, step) for step in lane] for lane in lanes]
+
+        def end(self, job, step):
+            assert job.timeout == 30 or abs(step.point).max() < 0.7
+            if step.point[0] < 2:
+                return ending(self.make_function(), job, step)
+            self.waits += 1
+            return Ending(TrialStatus.timed_out)
+
+    model = fera.Model(lambda **inputs: 0, X | {f"idle{number}": X["x"] for number in range(8)}, timeout=3600)
+    bench = Hanging(lambda: lambda x, **idle: x)
+    job, _ = pack(model)
+    assert len(with_idle_inputs(bench, model, job, audit_model(bench, model, job, may_stop=True)).idle) == 8
+    assert bench.waits == 1
+
+
 def test_hardening_shows_only_once_the_yield_stress_is_low_and_the_load_high():
     inputs = INPUTS | {"b": fera.Uniform(lower=0.01, upper=0.05)}
     assert findings_of(lambda fy, P, b: P + max(P - fy, 0) / b, inputs).idle == ()

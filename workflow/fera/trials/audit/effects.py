@@ -7,9 +7,10 @@ that the other inputs' effects point to. Any change at all is an effect, and so 
 A position gives each input a value in its own standard normal space. A vector's members all move together.
 """
 
+import dataclasses
 import itertools
 import math
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,7 @@ from fera.core.arrays import Array, TrialStatus
 from fera.probability.inputs import Inputs, columns
 from fera.probability.streams import stream
 from fera.trials.job import Job
-from fera.trials.lanes import Bench, Ending, Step, run_side_by_side
+from fera.trials.lanes import Bench, Ending, Step, run_side_by_side, timeout_for
 
 Position = Mapping[str, float]
 Group = tuple[str, ...]
@@ -27,10 +28,11 @@ Group = tuple[str, ...]
 FAR = 3.0
 """How far to each side an input is moved before it is said to have no effect."""
 
-_PATH_START = -0.5
-_PATH_END = 1.5
-"""The ends of the first move. They are near enough for most models to converge, and the start is not at the mean,
-where a response may well be zero."""
+_PATH_START = -0.4
+_PATH_END = 0.6
+"""The ends of the first move. Nobody knows yet how long a trial takes, so these have no time limit of the audit's own.
+They are therefore nearer the median than the usual trial of any method, and a model that hangs here would hang in
+the analysis too. Neither is at the mean, where a response may well be zero."""
 
 _SEVERE_DISTANCE = 5.0
 """From the origin to an extreme, which is beyond most design points. Each input goes at least 1, and at most `FAR`."""
@@ -117,17 +119,25 @@ class EffectSearch:
         """Returns whether every move had a finished trial at one end at least."""
         distance = _SEVERE_DISTANCE / math.sqrt(max(len(self._raising_side), 1))
         distance = reach * min(max(distance, 1.0), FAR)
-        moves = []
+        extremes = {}
         for side in (1.0, -1.0):
-            extreme = {name: side * distance * raising for name, raising in self._raising_side.items()}
-            extreme |= {name: -side * FAR for group in suspects for name in group}
-            moves += [(group, extreme, extreme | dict.fromkeys(group, side * FAR)) for group in suspects]
+            extremes[side] = {name: side * distance * raising for name, raising in self._raising_side.items()}
+            extremes[side] |= {name: -side * FAR for group in suspects for name in group}
+        endings: dict[bytes, Ending] = {}
 
-        steps: dict[bytes, Step] = {}
-        for _, before, after in moves:
-            steps |= {self._key(position): self._step(position) for position in (before, after)}
-        endings = dict(zip(steps, run_side_by_side(bench, job, list(steps.values()), seconds), strict=True))
+        def run_new(positions: Iterable[Position]) -> None:
+            steps = {self._key(each): self._step(each) for each in positions if self._key(each) not in endings}
+            endings.update(zip(steps, run_side_by_side(bench, job, list(steps.values()), seconds), strict=True))
+
+        run_new(extremes.values())
         all_told = True
+        moves = []
+        for side, extreme in extremes.items():
+            if endings[self._key(extreme)].status == TrialStatus.timed_out:
+                all_told = False  # Each move from there would only wait as long again.
+            else:
+                moves += [(group, extreme, extreme | dict.fromkeys(group, side * FAR)) for group in suspects]
+        run_new(after for _, _, after in moves)
         for group, before, after in moves:
             first = endings[self._key(before)]
             second = endings[self._key(after)]
@@ -156,9 +166,15 @@ class EffectSearch:
         return self._step(position).point.tobytes()
 
 
+def with_time_limit(job: Job, seconds: float) -> Job:
+    """For moves of a model whose trials take about `seconds`. No move is worth a `timeout` of hours."""
+    limit = timeout_for(dataclasses.replace(job, timeout=None), seconds)
+    return dataclasses.replace(job, timeout=min(limit, job.timeout or limit))
+
+
 def _rise(first: Ending, second: Ending) -> float | None:
     """1 or -1 if the second trial differs from the first, 0 if it is the same, and None if there is no telling."""
-    if TrialStatus.timed_out in (first.status, second.status):
+    if TrialStatus.timed_out in (first.status, second.status) and not first.finished:
         return None
     if first.status != second.status or first.gave_up != second.gave_up:
         return 1.0 if (second.status, second.gave_up) > (first.status, first.gave_up) else -1.0

@@ -8,11 +8,11 @@ from fera.errors import ModelError
 from fera.problem.model import Model
 from fera.trials.audit.benches import ThisMachine
 from fera.trials.audit.comparing import Noise
-from fera.trials.audit.effects import EffectSearch, Group
+from fera.trials.audit.effects import EffectSearch, Group, with_time_limit
 from fera.trials.audit.findings import Findings
 from fera.trials.audit.steadiness import Unsteadiness, diagnose
 from fera.trials.job import Job
-from fera.trials.lanes import Bench, Ending, Step, run_side_by_side, timeout_for
+from fera.trials.lanes import Bench, Ending, Step, run_side_by_side
 from fera.trials.packing import pack
 
 _MOST_DEAR_MOVES = 20
@@ -36,7 +36,7 @@ def with_idle_inputs(bench: Bench, model: Model, job: Job, findings: Findings) -
     if not findings.search:
         return findings
     spent_before = bench.spent
-    job = dataclasses.replace(job, fresh=findings.fresh, timeout=timeout_for(job, findings.seconds))
+    job = with_time_limit(dataclasses.replace(job, fresh=findings.fresh), findings.seconds)
     idle = EffectSearch(model.inputs, findings.search).idle_inputs(bench, job, findings.seconds)
     trials = findings.trials + bench.spent - spent_before
     return dataclasses.replace(findings, idle=tuple(idle), search=None, trials=trials)
@@ -81,7 +81,7 @@ def _audit(bench: Bench, model: Model, job: Job) -> tuple[Findings, Unsteadiness
     seconds = statistics.median_low(durations)  # A process' first trial may include imports.
     if len(groups) < len(names):
         groups = _in_groups(names, len(names) if len(names) * seconds < _CHEAP_SECONDS else _MOST_DEAR_MOVES)
-        limited_job = dataclasses.replace(job, timeout=timeout_for(job, max(durations)))
+        limited_job = with_time_limit(job, max(durations))
         between = run_side_by_side(bench, limited_job, search.path(groups)[1:-1], seconds)
         endings = [endings[0], *between, endings[-1]]
     search.take_path(groups, endings)

@@ -11,12 +11,12 @@ from fera.problem.failure import Failure
 from fera.problem.model import Model
 from fera.protocol.trials import SHARED
 from fera.trials.audit.comparing import Noise
-from fera.trials.audit.effects import FAR, EffectSearch
+from fera.trials.audit.effects import FAR, EffectSearch, with_time_limit
 from fera.trials.audit.findings import Findings
 from fera.trials.audit.model_audit import with_idle_inputs
 from fera.trials.audit.stored_trials import StoredTrials
 from fera.trials.job import Job
-from fera.trials.lanes import Bench, Step, run_side_by_side, timeout_for
+from fera.trials.lanes import Bench, Step, run_side_by_side
 from fera.trials.store.snapshot import Snapshot
 
 _MOST_MOVES = 20
@@ -32,7 +32,7 @@ def after_analysis(
     search.suspect_only(not_proved_effective(store, job, model.inputs, search.suspects))
     trials = StoredTrials.sample(store, job.shapes)
     if search.suspects and len(trials):
-        limited_job = dataclasses.replace(job, timeout=timeout_for(job, trials.seconds()))
+        limited_job = with_time_limit(job, trials.seconds())
         search.suspect_only(_idle_at_severe_trial(bench, limited_job, model.inputs, search.suspects, trials, failure))
     trial_count = findings.trials + bench.spent - spent_before
     findings = dataclasses.replace(findings, search=search.progress, trials=trial_count)
@@ -63,9 +63,8 @@ def _idle_at_severe_trial(
     noise = Noise.of_rows(trials.responses)
     effective = set()
     for name, ending in zip(names, run_side_by_side(bench, job, steps, trials.seconds()), strict=False):
-        if ending.status == TrialStatus.not_converged or noise.differences(
-            trials.responses_at(place), ending.responses
-        ):
+        is_stuck = ending.status in (TrialStatus.not_converged, TrialStatus.timed_out)
+        if is_stuck or noise.differences(trials.responses_at(place), ending.responses):
             effective.add(name)
     return [name for name in names if name not in effective]
 
