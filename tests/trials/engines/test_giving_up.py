@@ -36,6 +36,13 @@ def stalling():
 def patient():
     ops.test("NormUnbalance", 1e-9, 50)
 
+def push(increment, steps, tolerance=1e-9):
+    ops.test("NormDispIncr", tolerance, 20); ops.integrator("DisplacementControl", 2, 1, increment)
+    ops.analyze(steps)
+
+def stalled_push(sign=1):
+    build(hardening=0.1); push(sign * 1e-4, 3); push(sign * 1e-4, 7, tolerance=-1.0)
+
 def wrapper(steps):
     return ops.analyze(steps)
 
@@ -85,6 +92,13 @@ HABITS = {
         "stalling(); ops.integrator('DisplacementControl', 2, 1, 4e-4); ops.test('NormDispIncr', -1.0, 1);"
         "ops.analyze(10); patient(); ops.integrator('DisplacementControl', 2, 1, -1e-4); assert ops.analyze(2) == 0",
         IGNORED,
+    ),
+    "a cycle that is cut short, and then a larger one": ("stalled_push(); push(-1e-4, 20); push(1e-4, 30)", IGNORED),
+    "recovered by backing off a step": ("stalled_push(); push(-1e-4, 1); push(1e-4, 8)", FINISHED),
+    "cycles that start again": ("stalled_push(-1); ops.reset(); push(1e-4, 10); push(-1e-4, 20)", FINISHED),
+    "built again with other last digits, as eigen gives": (
+        "stalling(); ops.analyze(10); build(1.55 + 1e-14, 0.1 + 1e-15); ops.analyze(10)",
+        FINISHED,
     ),
     "told by the exception": ("build()\ntry: ops.analyze(10)\nexcept fera.NotConverged: pass", FINISHED),
 }

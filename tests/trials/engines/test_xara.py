@@ -34,6 +34,7 @@ def build(P=1.55, hardening=0.0, iterations=10, m=None):
 MODEL = f"""{BUILD}
 import threading
 import psutil
+from fera.trials.engines import watch
 
 BUILT_ONCE = build(0.001)
 
@@ -72,6 +73,7 @@ HABITS = {
         "m = stalling(); m.analyze(10); m.wipe(); build(hardening=0.1, m=m).analyze(10)",
         FINISHED,
     ),
+    "wiped at the end": ("ops.wipe(); build(0.5, m=ops).analyze(1); ops.wipe(); watch.close_recorders()", FINISHED),
     "recovered under displacement control": (
         "m = stalling(); m.analyze(10); patient(m).integrator('DisplacementControl', 2, 1, 1e-3); m.analyze(3)",
         FINISHED,
@@ -154,6 +156,13 @@ ok = m.analyze(10)
     assert [first, last] == [{"u": pytest.approx(4e-4), "runs": 1}, {"u": pytest.approx(8e-4), "runs": 1}]
     assert collapsed[0] == "not_converged"
     assert "line 20 of frame.py" in collapsed[1]
+
+
+@pytest.mark.slow
+def test_a_script_that_ends_with_a_wipe_is_asked_before_it(tmp_path):
+    write(tmp_path, {"frame.py": BUILD + "P = 0.5\nops.wipe()\nbuild(P, m=ops).analyze(10)\nops.wipe()"})
+    model = script_model(tmp_path, {"u": "ops.nodeDisp(2, 1)"}, inputs=["P"])
+    assert trials(model, [0.4, 0.8]) == [{"u": pytest.approx(4e-4)}, {"u": pytest.approx(8e-4)}]
 
 
 @pytest.mark.slow

@@ -57,6 +57,26 @@ DOUBLES_X = {
         "sys.path.insert(0, str(ROOT / 'common'))\nfrom p import x\ny = 2*x",
         "../common/p.py": "x = 1",
     },
+    "for argparse": "import argparse\np = argparse.ArgumentParser()\np.add_argument('-a', '--x', default=1.0)\n"
+    "args = p.parse_args()\nx = args.x\ny = x + args.x",
+    "in a dictionary": "steel = {'x': 1, 'E': 2}\nx = steel['x']\ny = x + steel['x']",
+    "chosen from dictionaries": "steels = [{'x': 1}, {'x': 2}]\nx = steels[1]['x']\ny = 2*x",
+    "from a holder that is not in the text": "import math\nx = math.x\ny = 2*x",
+    "an argument": "def build(x):\n    return 2*x\ny = build(x=1) + len(sorted([], key=lambda x: 1))",
+    "an attribute": "class Bar:\n    def __init__(self):\n        self.x = 1\ny = 2*Bar().x",
+    "by exec, from a named folder": {
+        "frame.py": "d = 'lib'\nexec(open(f'{d}/p.py').read())\ny = 2*x",
+        "lib/p.py": "x = 1",
+    },
+    "by exec, after chdir": {
+        "frame.py": "import os\nos.chdir('lib')\nexec(open('p.py').read())\ny = 2*x",
+        "lib/p.py": "x = 1",
+    },
+    "on paths added in a loop": {
+        "frame.py": "from sys import path\nfor d in ('a', 'lib'):\n    path.append(d)\nimport p\ny = 2*p.x",
+        "lib/p.py": "x = 1",
+    },
+    "with the response in main": "def main():\n    x = 1\n    y = f(x)\ndef f(y):\n    return 2*y\nmain()",
     "hiding a library": {"frame.py": "import numbers\ny = 2*numbers.x", "numbers.py": "x = 1"},
 }
 
@@ -82,6 +102,25 @@ def test_options_and_counts_keep_their_kinds(tmp_path):
     script = "x = 2\nname = 'a'\nn = 1\ny = [len(range(x)), name, n]"
     options = {"name": 'it\'s \\ "text"', "n": 4}
     assert y_at(tmp_path, script, 6.0, {"x": stats.poisson(3)}, options=options) == [6, options["name"], 4]
+
+
+def test_a_variable_of_several_calls_is_no_response(tmp_path):
+    with pytest.raises(Exception, match="in 2 calls, of run"):
+        y_at(tmp_path, "x = 1\ndef run(a):\n    y = a*x\nfor a in (1, 2):\n    run(a)")
+
+
+def test_a_full_path_into_the_scripts_folder_leads_into_the_trials(tmp_path):
+    (tmp_path / "link").symlink_to(tmp_path / "project")
+    script = f"""
+        import os
+        name = "y.txt"
+        exec(open(os.path.join("{tmp_path}/project", "lib", "p.py")).read())
+        open(f"{tmp_path}/link/{{name}}", "w").write(str(x))
+        other = "{tmp_path}/project/missing.txt"
+        y = float(open(name).read()) + float(open(other).read())
+    """
+    files = {"frame.py": script, "lib/p.py": "x = 1", "y.txt": "99"}
+    assert y_at(tmp_path, files, options={"other": "y.txt"}) == 10
 
 
 TWICE = {"frame.py": "import p\nx = 1\nif x > 0:\n    x = 2\ny = [x, p.x]", "p.py": "x = 3"}

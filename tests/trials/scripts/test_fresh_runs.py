@@ -76,11 +76,37 @@ def test_the_ways_in_which_a_script_ends(tmp_path):
     assert "trials/scripts" not in ends[6][1]
 
 
+def test_a_label_is_read_from_a_stream_of_the_scripts_own_and_from_its_log(tmp_path):
+    script = """
+        import io, logging, sys
+        sys.stdout = io.TextIOWrapper(sys.stdout.buffer, encoding="utf-8")
+        logging.basicConfig()
+        x = 1
+        print("Drift", x)
+        logging.warning("Shear %s", 2 * x)
+    """
+    write(tmp_path, {"frame.py": script})
+    labels = {"drift": {"after": "Drift"}, "shear": {"after": "Shear"}}
+    assert trials(script_model(tmp_path, labels), [1, 2]) == [{"drift": x, "shear": 2 * x} for x in (1, 2)]
+    assert trials(script_model(tmp_path, {"y": "x"}), [1, 2]) == [{"y": 1}, {"y": 2}]
+
+
+def test_a_python_that_the_script_starts_gets_the_inputs(tmp_path):
+    script = "import os, sys\nos.system(sys.executable + ' solve.py')\ny = float(open('y.txt').read())"
+    write(tmp_path, {"frame.py": script, "solve.py": "x = 1\nopen('y.txt', 'w').write(str(2 * x))", "y.txt": "2"})
+    assert trials(script_model(tmp_path, {"y": "y"}), [3, 4]) == [{"y": 6}, {"y": 8}]
+
+
 def test_an_old_result_is_never_read_and_a_bad_expression_is_explained(tmp_path):
     write(tmp_path, {"frame.py": "x = 1\nif x:\n    drift = 2", "Data/u.out": "99"})
     ends = trials(script_model(tmp_path, {"d": "drift", "u": {"file": "Data/u.out"}}), [0, 1])
     assert "NameError" in ends[0][1] and "top level" in ends[0][1]
     assert "wrote no such file" in ends[1][1]
+
+
+def test_a_file_is_found_under_a_path_from_windows(tmp_path):
+    write(tmp_path, {"frame.py": "x = 1\nopen(r'Data\\u.out', 'w').write(str(x))", "Data/u.out": "99"})
+    assert trials(script_model(tmp_path, {"u": {"file": r"Data\u.out"}}), [2, 3]) == [{"u": 2}, {"u": 3}]
 
 
 WRITER = """
@@ -129,8 +155,10 @@ def test_opensees_is_asked_before_the_last_wipe_and_reads_a_whole_series(tmp_pat
             ops.uniaxialMaterial("Elastic", 1, 1.0); ops.element("Truss", 1, 1, 2, 1.0, 1)
             ops.timeSeries("Path", 1, "-file", "pairs.txt"); ops.pattern("Plain", 1, 1); ops.load(2, x)
             ops.integrator("LoadControl", 1.0); ops.analysis("Static"); ops.analyze(steps)
+            def time():
+                return ops.getTime()
             ops.wipe()
     """
     write(tmp_path, {"frame.py": script, "pairs.txt": "".join(f"{time} {10 * time}\n" for time in range(10))})
-    model = script_model(tmp_path, {"u": "ops.nodeDisp(2, 1)", "time": "ops.getTime()"})
-    assert trials(model, [2, 3]) == [{"u": 160, "time": 8}, {"u": 240, "time": 8}]
+    model = script_model(tmp_path, {"u": "ops.nodeDisp(2, 1)", "time": "ops.getTime()", "asked": "time()"})
+    assert trials(model, [2, 3]) == [{"u": u, "time": 8, "asked": 8} for u in (160, 240)]

@@ -12,6 +12,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from fera.errors import NotConverged
+from fera.trials.engines.definitions import are_same
 
 STRUCTURE_COMMANDS = (
     "node",
@@ -40,6 +41,9 @@ _MOST_IGNORED_ATTEMPTS = 10_000
 
 No script that means to recover tries one step this often.
 """
+
+_MOST_STEPS_BACK = 3
+"""A script may back off a little to get round a hard point. If it goes further back than this, it is unloading."""
 
 
 class Measure(enum.Enum):
@@ -82,8 +86,16 @@ class Domain:
         self.control = Control()
         self.control_dof: tuple[int, int] | None = None
         """The node and degree of freedom of the latest displacement control, even if it has since been replaced."""
+        self.increment = 0.0
+        """The size of a step of load control or displacement control."""
+        self.restarts = 0
+
+    def restart(self) -> None:
+        """The structure is back in its first state, as after `reset`."""
+        self.restarts += 1
 
     def wipe(self) -> None:
+        self.restart()
         self.forget_definitions()
         self.wipe_analysis()
         self.control_dof = None
@@ -102,8 +114,10 @@ class Domain:
         try:
             if name == "LoadControl":
                 self.control = Control(Measure.time, _sign(arguments[1]))
+                self.increment = abs(float(arguments[1]))
             elif name == "DisplacementControl":
                 self.control = Control(Measure.displacement, _sign(arguments[3]))
+                self.increment = abs(float(arguments[3]))
                 self.control_dof = (int(arguments[1]), int(arguments[2]))
             elif name.startswith(_PATH_FOLLOWING_INTEGRATORS):
                 self.control = Control(Measure.unknown)
@@ -130,6 +144,11 @@ class FailedStep:
     """A copy of the domain's list at the time."""
     ignored_attempts: int = 0
     """How many of the attempts had their code thrown away."""
+    increment: float = 0.0
+    restarts: int = 0
+    """The domain's own, at the first attempt."""
+    is_abandoned: bool = False
+    """Whether the script has gone on to unloading. A later cycle that passes this point has then had other loads."""
 
     def raise_if_stuck(self) -> None:
         if self.ignored_attempts >= _MOST_IGNORED_ATTEMPTS:
@@ -161,6 +180,8 @@ class AnalysisLog:
         if step is None:
             loading = list(domain.loading)
             step = FailedStep(code, site, position, domain.control, domain.control_dof, domain.structure, loading)
+            step.increment = domain.increment
+            step.restarts = domain.restarts
             self.failed_steps.append(step)
         step.code = code
         step.site = site
@@ -170,6 +191,8 @@ class AnalysisLog:
 
     def note_success(self, domain: Domain, position: Position) -> None:
         """This need not be called while there are no `failed_steps`."""
+        for step in self.failed_steps:
+            step.is_abandoned |= _is_unloading(step, domain, position)
         self.failed_steps = [step for step in self.failed_steps if not _has_recovered(step, domain, position)]
 
     def _same_step(self, domain: Domain, position: Position) -> FailedStep | None:
@@ -186,7 +209,22 @@ LOG = AnalysisLog()
 
 
 def _has_recovered(step: FailedStep, domain: Domain, position: Position) -> bool:
+    if step.is_abandoned and step.restarts == domain.restarts:
+        return False
     return _is_beyond(step, domain, position) and _is_same_case(step, domain)
+
+
+def _is_unloading(step: FailedStep, domain: Domain, position: Position) -> bool:
+    reverse = Control(step.control.measure, -step.control.direction)
+    if domain.control != reverse or domain.restarts != step.restarts:
+        return False
+    if reverse.measure == Measure.time:
+        change = position.time - step.position.time
+    elif reverse.measure == Measure.displacement and step.control_dof == domain.control_dof:
+        change = position.displacement - step.position.displacement
+    else:
+        return False
+    return reverse.direction * change > _MOST_STEPS_BACK * step.increment
 
 
 def _is_beyond(step: FailedStep, domain: Domain, position: Position) -> bool:
@@ -203,9 +241,9 @@ def _is_beyond(step: FailedStep, domain: Domain, position: Position) -> bool:
 
 def _is_same_case(step: FailedStep, domain: Domain) -> bool:
     """Until a wipe it is the same structure, even with a member removed or damping added to help the solver on."""
-    if step.loading != domain.loading:
+    if not are_same(step.loading, domain.loading):
         return False
-    return step.structure is domain.structure or step.structure == domain.structure
+    return step.structure is domain.structure or are_same(step.structure, domain.structure)
 
 
 def _sign(number: Any) -> int:

@@ -14,13 +14,11 @@ from typing import Any
 
 from fera.trials.engines import call_site, file_events, step_events
 from fera.trials.engines.analysis_log import LOADING_COMMANDS, LOG, STRUCTURE_COMMANDS, Domain, Position
+from fera.trials.engines.last_look import LAST_LOOKS
 from fera.trials.engines.path_series import with_pairs_in_place_of_file
 from fera.trials.engines.recorders import OpenRecorders
 
 Command = Callable[..., Any]
-
-BEFORE_WIPE: list[Callable[[Domain], None]] = []
-"""Whoever needs a last look at a model that is about to be wiped."""
 
 _RECORDING_COMMANDS = ("record", "responseSpectrumAnalysis")
 """These give the recorders rows, and unlike `analyze` do not flush them."""
@@ -49,6 +47,7 @@ class WatchedOpenSeesPy:
             "integrator": self._integrator,
             "recorder": self._recorder,
             "remove": self._remove,
+            "reset": self._reset,
             "wipe": self.wipe,
             "wipeAnalysis": self._wipe_analysis,
         }
@@ -118,11 +117,15 @@ class WatchedOpenSeesPy:
 
     def wipe(self, *arguments: Any) -> Any:
         if self._domain.structure:
-            for last_look in BEFORE_WIPE:
-                last_look(self._domain)
+            for last_look in LAST_LOOKS:
+                last_look.before_wipe(self._domain)
         self._domain.wipe()
         self._recorders.closed_all()
         return self.originals["wipe"](*arguments)
+
+    def _reset(self, *arguments: Any) -> Any:
+        self._domain.restart()
+        return self.originals["reset"](*arguments)
 
     def _wipe_analysis(self, *arguments: Any) -> Any:
         if self._recorders.flush:  # It needs the analysis that is about to go.

@@ -32,6 +32,10 @@ class OpenRecorders:
         self.flush: Callable[[], object] | None = None
         """Set by the engine whenever rows may be waiting in memory. It writes them, or raises if it cannot."""
 
+    @property
+    def are_open(self) -> bool:
+        return bool(self._by_path)
+
     def opened(self, tag: Any, names: Sequence[str], arguments: Sequence[Any]) -> None:
         """`names` are the recorder's files, and `arguments` are those of the `recorder` command."""
         words = [argument for argument in arguments if isinstance(argument, str)]

@@ -12,6 +12,7 @@ from typing import Any, NoReturn
 
 from fera.trials.engines import call_site, file_events, step_events
 from fera.trials.engines.analysis_log import LOADING_COMMANDS, LOG, STRUCTURE_COMMANDS, CallSite, Domain, Position
+from fera.trials.engines.last_look import LAST_LOOKS
 from fera.trials.engines.recorders import WATCH, OpenRecorders
 
 _TELL = "::fera_xara_tell"
@@ -19,7 +20,7 @@ _TELL = "::fera_xara_tell"
 _STRUCTURE_COMMANDS = (*STRUCTURE_COMMANDS, "material")
 _LOADING_COMMANDS = (*LOADING_COMMANDS, "nodalLoad")
 _WRITING_COMMANDS = (*file_events.WRITING_COMMANDS, "print")
-_TOLD_BEFORE = (*file_events.READING_COMMANDS, *_WRITING_COMMANDS, "source", "open", "glob")
+_TOLD_BEFORE = (*file_events.READING_COMMANDS, *_WRITING_COMMANDS, "source", "open", "glob", "reset")
 _TOLD_AFTER = ("analyze", "integrator", "record", "recorder", "remove", "responseSpectrumAnalysis", "wipeAnalysis")
 
 _FLAG = re.compile(r"-[a-zA-Z]+")
@@ -48,7 +49,10 @@ class WatchedInterpreter:
         self._domain.forget_definitions()
 
     def close_recorders(self) -> None:
-        self._tcl.eval('if {[namespace which ::remove] ne ""} {remove recorders}')
+        if LAST_LOOKS:  # They are about to ask whether a model has been built since the wipe.
+            self._take_definitions()
+        if self._recorders.are_open:  # After a wipe, this command would crash xara.
+            self._tcl.eval("remove recorders")
 
     def wipe(self) -> None:
         self._tcl.eval("wipe")
@@ -68,6 +72,8 @@ class WatchedInterpreter:
     def _before(self, name: str, arguments: Sequence[str]) -> None:
         if name == "wipe":
             self._note_wipe()
+        elif name == "reset":
+            self._domain.restart()
         elif name in file_events.READING_COMMANDS:
             file_events.announce_reads(_flags_with_values(arguments))
         elif name in _WRITING_COMMANDS:
@@ -109,8 +115,11 @@ class WatchedInterpreter:
             sys.audit(file_events.APPEND, file)
 
     def _note_wipe(self) -> None:
-        if LOG.failed_steps:  # A failed step is compared with the whole of its structure.
+        if LOG.failed_steps or LAST_LOOKS:  # A failed step is compared with the whole of its structure.
             self._take_definitions()
+        if self._domain.structure:
+            for last_look in LAST_LOOKS:
+                last_look.before_wipe(self._domain)
         self.forget_definitions()
         self._domain.wipe()
         self._recorders.closed_all()
@@ -125,6 +134,8 @@ class WatchedInterpreter:
             self._domain.loading.append(arguments)
 
     def _note_analysis(self, code: int) -> None:
+        for last_look in LAST_LOOKS:
+            last_look.forget()
         if code == 0 and not LOG.failed_steps:
             return
         self._take_definitions()

@@ -98,8 +98,8 @@ def _checked_response(where: Any) -> str | Output:
     output = checks.build(Output, where)
     if output.file and os.path.isabs(output.file):
         raise InputError(
-            f"{output.file} would be shared by all the trials. Have the script write it by a relative path, and give "
-            "that path from the script's folder."
+            f"{output.file} would be shared by all the trials. Each has its own copy of the script's folder, so give "
+            "the path from that folder, and have the script write it there."
         )
     return output
 

@@ -1,11 +1,13 @@
 """A script in the place of a model's function."""
 
+import copy
 import os
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from fera.core import checks
 from fera.trials.engines import file_events
 from fera.trials.job import BadResponse
 from fera.trials.programs.outputs import Output, read_response
@@ -57,11 +59,25 @@ def _read(name: str, output: Output, folder: TrialFolder, end: ScriptEnd) -> Any
     start = Path(folder.working_folder)
     moved_to = Path(end.last_folder)
     with file_events.unobserved():
+        if output.file and not (start / output.file).exists():
+            output = _as_written_on_windows(name, output, folder)
         is_elsewhere = output.file and not (start / output.file).exists() and (moved_to / output.file).exists()
         if output.file and is_elsewhere and folder.holds(end.last_folder):
             _refuse_leftover(name, moved_to / output.file, folder)
             start = moved_to
         return read_response(name, output, start, end.printed)
+
+
+def _as_written_on_windows(name: str, output: Output, folder: TrialFolder) -> Output:
+    """If the script's path has backslashes, they are here part of the name of one file."""
+    file = str(output.file).replace("/", "\\")
+    path = Path(folder.working_folder, file)
+    if not path.exists():
+        return output
+    _refuse_leftover(name, path, folder)
+    output = copy.copy(output)
+    checks.set_fields(output, file=file)  # A new `Output` would turn them into slashes again.
+    return output
 
 
 def _refuse_leftover(name: str, path: Path, folder: TrialFolder) -> None:

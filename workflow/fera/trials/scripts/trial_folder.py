@@ -16,6 +16,9 @@ from fera.trials.engines.file_events import MIRROR_TIME_NS
 from fera.trials.scripts.folder_plan import Kind, plan_folder
 from fera.trials.scripts.script import Script
 
+ROOT_MARK = "<the root of fera's mirror>"
+"""Between double quotes in a rewritten Python file, this stands for a path that is not known yet."""
+
 _Stamp = tuple[int, int, int]
 
 
@@ -31,7 +34,7 @@ class TrialFolder:
     def __init__(self, root: str, script: Script, rewritten: Mapping[str, bytes]) -> None:
         self.root = os.path.realpath(root)
         self.written_sources = script.sources
-        self.sources = {**script.sources, **rewritten}
+        self.sources = {**script.sources, **{path: _with_root(text, self.root) for path, text in rewritten.items()}}
         """The text of each source as the trials get it, by the user's path."""
         self.working_folder = self.mirror_of(script.folder)
         # A result that is there before the script runs would be read even if the script wrote none.
@@ -133,6 +136,10 @@ class TrialFolder:
             with contextlib.suppress(FileNotFoundError):  # The user has removed it since the plan was made.
                 shutil.copy2(path, mirror)
         self._stamps[path] = _stamp(mirror)
+
+
+def _with_root(text: bytes, root: str) -> bytes:
+    return text.replace(f'"{ROOT_MARK}"'.encode(), ascii(root).encode())
 
 
 def _replace_link(link: str, keep_content: bool) -> None:

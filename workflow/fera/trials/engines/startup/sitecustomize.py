@@ -12,6 +12,7 @@ _HAS_AUDIT_HOOKS = hasattr(sys, "addaudithook")
 
 try:
     if _HAS_AUDIT_HOOKS:
+        __import__("fera_values").provide()
         __import__("fera_reporter").start()
 except Exception:
     pass

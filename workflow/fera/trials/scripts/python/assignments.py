@@ -3,14 +3,14 @@
 import ast
 import dataclasses
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from fera.errors import InputError
 from fera.trials.scripts.constants import Assignment, Role, candidates
+from fera.trials.scripts.python.entries import entries_in, keys_in
 from fera.trials.scripts.python.source_text import Point, SourceText
-from fera.trials.scripts.python.sources import called_name, parsed
+from fera.trials.scripts.python.sources import called_name, parsed_or_empty
 from fera.trials.scripts.python.static_values import static_value
 
 Container = Literal["list", "tuple", "array", "unknown"]
@@ -37,6 +37,10 @@ class _Binding:
     line: int
     value: ast.expr | None = None
     site: Site | None = None
+    is_entry: bool = False
+    """Whether it is in a dictionary or a call, or the like."""
+    fetched_by: Literal["attribute", "key"] | None = None
+    """How its value is taken from something else that holds the same name."""
 
 
 @dataclass(frozen=True)
@@ -50,20 +54,51 @@ class _Scope:
 
 def find_assignments(sources: Mapping[str, bytes]) -> list[Assignment]:
     local_modules = {os.path.basename(path).removesuffix(".py") for path in sources}
+    trees = {path: parsed_or_empty(source) for path, source in sources.items()}
+    nodes = [node for tree in trees.values() for node in ast.walk(tree)]
+    own_callables = {node.name for node in nodes if isinstance(node, ast.FunctionDef | ast.ClassDef)}
+    bindings_by_path = {}
+    bindings_by_name: dict[str, list[_Binding]] = {}
+    for path, tree in trees.items():
+        scope = _Scope(True, frozenset(), _imported_as(tree, local_modules))
+        bindings = [*_bindings_in(tree, scope), *_entries(tree, own_callables)]
+        bindings_by_path[path] = sorted(bindings, key=lambda binding: binding.line)
+        for binding in bindings:
+            bindings_by_name.setdefault(binding.name, []).append(binding)
+
     assignments = []
     expressions = []
-    for path, source in sources.items():
-        try:
-            tree = parsed(source, path)
-        except InputError:
-            continue  # If it is ever imported, Python will name the fault.
-        text = SourceText(source)
-        scope = _Scope(True, frozenset(), _imported_as(tree, local_modules))
-        for binding in sorted(_bindings_in(tree, scope), key=lambda binding: binding.line):
+    for path, bindings in bindings_by_path.items():
+        if not bindings:
+            continue  # It may not even be text.
+        text = SourceText(sources[path])
+        for binding in bindings:
+            role = Role.update if _follows_another(binding, bindings_by_name[binding.name]) else binding.role
             line = text.line(binding.line)
-            assignments.append(Assignment(binding.name, binding.role, path, binding.line, line, site=binding.site))
+            assignments.append(Assignment(binding.name, role, path, binding.line, line, site=binding.site))
             expressions.append(binding.value)
     return _with_values(assignments, expressions)
+
+
+def _entries(tree: ast.Module, own_callables: set[str]) -> Iterator[_Binding]:
+    """Only those whose values are written out. Any other passes on a value that has its own line."""
+    for name, value in entries_in(tree, own_callables):
+        is_literal = isinstance(value, ast.Constant) and value.value is not None
+        if (is_literal or not _is_computed(value)) and not _mentions(value, name):
+            yield _Binding(name, Role.local, value.lineno, value, _in_place_of(value), is_entry=True)
+
+
+def _follows_another(binding: _Binding, namesakes: Sequence[_Binding]) -> bool:
+    """As `fy = args.fy` and `fy = steel["fy"]` do, if the script has the line that they take their value from.
+
+    If it has none, as when the value comes from a file, they are the constant themselves.
+    """
+    if binding.fetched_by == "attribute":
+        origins = [other for other in namesakes if other.fetched_by != "attribute"]
+        return any(origin.role not in (Role.update, Role.other) for origin in origins)
+    if binding.fetched_by == "key":
+        return sum(other.is_entry for other in namesakes) == 1  # Of several, it is this line that chooses.
+    return False
 
 
 def _imported_as(tree: ast.Module, modules: set[str]) -> frozenset[str]:
@@ -110,7 +145,7 @@ def _assigned(statement: ast.Assign | ast.AnnAssign, scope: _Scope) -> Iterator[
             name = _bound_name(target, scope)
             if name is None:
                 continue
-            if _mentions(value or statement.value, name):
+            if name in _variables_in(value or statement.value):
                 role = Role.update
             elif scope.is_top_level or name in scope.global_names or isinstance(target, ast.Attribute):
                 role = Role.constant
@@ -118,7 +153,14 @@ def _assigned(statement: ast.Assign | ast.AnnAssign, scope: _Scope) -> Iterator[
                 role = Role.local
             # In `a = b = 1` the value is another name's too.
             site = _in_place_of(value) if value and len(targets) == 1 else _after(statement, target, value)
-            yield _Binding(name, role, target.lineno, value, site)
+            fetched_by = _fetched_by(value or statement.value, name)
+            yield _Binding(name, role, target.lineno, value, site, fetched_by=fetched_by)
+
+
+def _fetched_by(value: ast.expr, name: str) -> Literal["attribute", "key"] | None:
+    if any(isinstance(node, ast.Attribute) and node.attr == name for node in ast.walk(value)):
+        return "attribute"
+    return "key" if name in keys_in(value) else None
 
 
 def _paired(target: ast.expr, value: ast.expr | None) -> Iterator[tuple[ast.expr, ast.expr | None]]:
@@ -145,12 +187,11 @@ def _bound_name(target: ast.expr, scope: _Scope) -> str | None:
 
 def _mentions(value: ast.expr, name: str) -> bool:
     """As `fy * ksi` and `params.fy` do."""
-    return name in _names_in(value)
+    return name in _variables_in(value) or _fetched_by(value, name) == "attribute"
 
 
-def _names_in(value: ast.expr) -> set[str]:
-    names = {node.id for node in ast.walk(value) if isinstance(node, ast.Name)}
-    return names | {node.attr for node in ast.walk(value) if isinstance(node, ast.Attribute)}
+def _variables_in(value: ast.expr) -> set[str]:
+    return {node.id for node in ast.walk(value) if isinstance(node, ast.Name)}
 
 
 def _in_place_of(value: ast.expr) -> Site:
@@ -215,7 +256,7 @@ def _with_values(assignments: list[Assignment], expressions: list[ast.expr | Non
 
 def _changes_value(assignment: Assignment, expression: ast.expr | None) -> bool:
     """`fy = params.fy` only gives the same value another home."""
-    return assignment.role == Role.update and not isinstance(expression, ast.Name | ast.Attribute)
+    return assignment.role == Role.update and not isinstance(expression, ast.Name | ast.Attribute | ast.Subscript)
 
 
 def _is_computed(value: ast.expr | None) -> bool:

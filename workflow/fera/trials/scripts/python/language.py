@@ -13,6 +13,7 @@ from fera.trials.scripts.constants import Assignment
 from fera.trials.scripts.language import ScriptEnd
 from fera.trials.scripts.python import rewriting
 from fera.trials.scripts.python.assignments import find_assignments
+from fera.trials.scripts.python.child_pythons import passing_on
 from fera.trials.scripts.python.lasting_changes import changes_installed_module
 from fera.trials.scripts.python.likely_responses import likely_responses
 from fera.trials.scripts.python.running import run_script
@@ -54,10 +55,11 @@ class Python:
         return likely_responses(script.sources)
 
     def rewritten(self, script: Script, replaced: Sequence[Assignment]) -> dict[str, bytes]:
-        return rewriting.taking_values(script.sources, replaced)
+        return rewriting.taking_values(script, replaced)
 
     def run(self, script: Script, folder: TrialFolder, values: Mapping[str, Any]) -> ScriptEnd:
-        return run_script(script, folder, lambda name, container: rewriting.trials_value(values[name], container))
+        with passing_on(values, script.sources, folder.root):
+            return run_script(script, folder, lambda name, container: rewriting.trials_value(values[name], container))
 
     def written_values(self, script: Script, root: str, replaced: Sequence[Assignment]) -> dict[str, Any]:
         names = {assignment.name for assignment in replaced}
@@ -70,7 +72,7 @@ class Python:
                 raise _AllValuesSeen
             return value
 
-        folder = TrialFolder(root, script, rewriting.reporting_values(script.sources, replaced))
+        folder = TrialFolder(root, script, rewriting.reporting_values(script, replaced))
         folder.restore()
         # A line such as `fy = float(sys.argv[1])` has no value here, and yet can be replaced.
         with contextlib.suppress(_AllValuesSeen, Exception, SystemExit):

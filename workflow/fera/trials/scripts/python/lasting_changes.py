@@ -4,8 +4,7 @@ import ast
 import os
 from collections.abc import Mapping
 
-from fera.errors import InputError
-from fera.trials.scripts.python.sources import called_name, parsed
+from fera.trials.scripts.python.sources import called_name, parsed_or_empty
 
 _PUT_BACK_OR_HARMLESS = {"builtins", "matplotlib", "pylab", "seaborn", "plotly", "pandas", "opsvis", "vfo"}
 """The modules that are restored after each trial, and those whose settings only bear on how things are shown."""
@@ -16,11 +15,8 @@ _ATTRIBUTES_PUT_BACK = {"argv", "path", "stdin", "stdout", "stderr", "excepthook
 def changes_installed_module(sources: Mapping[str, bytes]) -> bool:
     """As `ops.analyze = counted(ops.analyze)` does."""
     local_names = {part.removesuffix(".py") for path in sources for part in path.split(os.sep)[-2:]}
-    for path, text in sources.items():
-        try:
-            tree = parsed(text, path)
-        except InputError:
-            continue
+    for text in sources.values():
+        tree = parsed_or_empty(text)
         installed = _imported_names(tree, left_out=local_names | _PUT_BACK_OR_HARMLESS)
         if any(_changed_name(node) in installed for node in ast.walk(tree)):
             return True

@@ -4,8 +4,7 @@ import ast
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from fera.errors import InputError
-from fera.trials.scripts.python.sources import called_name, calls_in, parsed
+from fera.trials.scripts.python.sources import called_name, calls_in, parsed_or_empty
 from fera.trials.scripts.recorder_responses import recorder_response
 
 _SINGLE_RESULTS = {"nodeDisp", "nodeVel", "nodeAccel", "nodeReaction", "nodeResponse", "getLoadFactor", "getStress"}
@@ -15,12 +14,7 @@ _RESULTS |= {"sectionDeformation", "loadtxt", "genfromtxt"}
 
 def likely_responses(sources: Mapping[str, bytes]) -> dict[str, str | dict[str, Any]]:
     """The script's variables that come from OpenSees' results, what it asks OpenSees for at its end, and recorders."""
-    trees = []
-    for path, text in sources.items():
-        try:
-            trees.append(parsed(text, path))
-        except InputError:
-            continue
+    trees = [parsed_or_empty(text) for text in sources.values()]
     script = trees[0]
     responses: dict[str, str | dict[str, Any]] = dict(reversed(list(_result_variables(script, trees).items())))
     responses |= _last_queries(script)
@@ -40,12 +34,21 @@ def _top_level_statements(parent: ast.AST) -> Iterator[ast.stmt]:
             yield from _top_level_statements(node)
 
 
+def _with_main(script: ast.Module, functions: list[ast.FunctionDef]) -> list[ast.stmt]:
+    """The top level's statements, and then those of any function that it calls once and keeps no result of."""
+    statements = list(_top_level_statements(script))
+    bare_calls = [call for each in statements if isinstance(each, ast.Expr | ast.Raise) for call in calls_in(each)]
+    called = [called_name(call) for call in bare_calls]
+    mains = [function for function in functions if called.count(function.name) == 1]
+    return statements + [statement for function in mains for statement in _top_level_statements(function)]
+
+
 def _result_variables(script: ast.Module, trees: list[ast.Module]) -> dict[str, str]:
     """An expression for each variable that holds a result, or is computed from one. Later ones come last."""
     functions = [node for tree in trees for node in ast.walk(tree) if isinstance(node, ast.FunctionDef)]
     sources = _RESULTS | {function.name for function in functions if _uses(function, _RESULTS)}
     expressions: dict[str, str] = {}
-    for statement in _top_level_statements(script):
+    for statement in _with_main(script, functions):
         if not isinstance(statement, ast.Assign | ast.Expr) or not _uses(statement.value, sources):
             continue
         for name, is_history in _filled_names(statement):

@@ -8,6 +8,7 @@ import atexit
 import builtins
 import contextlib
 import functools
+import io
 import os
 import sys
 import warnings
@@ -86,8 +87,19 @@ def _system_settings(main: ModuleType, import_folder: str) -> Iterator[None]:
         os._exit = end_process
         for added in set(map(str, sys.path)) - {import_folder, *saved["path"]}:
             sys.path_importer_cache.pop(added, None)  # It may be relative, or have been made by the script.
+        for name in ("stdout", "stderr"):
+            _release_buffer(getattr(sys, name), saved[name])
         vars(sys).update(saved)
         sys.modules["__main__"] = saved_main
+
+
+def _release_buffer(scripts_stream: Any, own_stream: Any) -> None:
+    """A script may print through `io.TextIOWrapper(sys.stdout.buffer)`, which would close that buffer as it goes."""
+    if scripts_stream is own_stream or not isinstance(scripts_stream, io.TextIOWrapper):
+        return
+    if scripts_stream.buffer is getattr(own_stream, "buffer", None):
+        with contextlib.suppress(ValueError):  # It is closed.
+            scripts_stream.detach()
 
 
 @contextlib.contextmanager

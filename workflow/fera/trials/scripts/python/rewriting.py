@@ -4,26 +4,28 @@ The text itself is changed, so it does not matter whether a file is imported, or
 call a function that is put among Python's built-in names while a trial runs.
 """
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
+from fera.trials.engines.startup.fera_values import HOOK
 from fera.trials.scripts.constants import Assignment
 from fera.trials.scripts.python.assignments import Container, Site
-from fera.trials.scripts.python.source_text import Edit, SourceText
+from fera.trials.scripts.python.full_paths import edits_of_full_paths, mirrored_folders
+from fera.trials.scripts.python.source_text import Edit, Point, SourceText
+from fera.trials.scripts.python.sources import parsed_or_empty
+from fera.trials.scripts.script import Script
 
-HOOK = "__fera__"
 
-
-def taking_values(sources: Mapping[str, bytes], replaced: Sequence[Assignment]) -> dict[str, bytes]:
+def taking_values(script: Script, replaced: Sequence[Assignment]) -> dict[str, bytes]:
     """`fy = 60*ksi` becomes `fy = __fera__('fy', 'unknown')`. See `trials_value`."""
-    return _rewritten(sources, replaced, _taking_value)
+    return _rewritten(script, replaced, _taking_value)
 
 
-def reporting_values(sources: Mapping[str, bytes], replaced: Sequence[Assignment]) -> dict[str, bytes]:
+def reporting_values(script: Script, replaced: Sequence[Assignment]) -> dict[str, bytes]:
     """`fy = 60*ksi` becomes `fy = __fera__('fy', (60*ksi))`."""
-    return _rewritten(sources, replaced, _reporting_value)
+    return _rewritten(script, replaced, _reporting_value)
 
 
 def trials_value(value: Any, container: Container) -> Any:
@@ -41,12 +43,28 @@ def trials_value(value: Any, container: Container) -> Any:
 
 
 def _rewritten(
-    sources: Mapping[str, bytes], replaced: Sequence[Assignment], edits_of: Callable[[str, Site], Iterator[Edit]]
+    script: Script, replaced: Sequence[Assignment], edits_of: Callable[[str, Site], Iterator[Edit]]
 ) -> dict[str, bytes]:
-    edits: dict[str, list[Edit]] = {}
+    sources = script.sources
+    edits: dict[str, list[Edit]] = {path: [] for path in sources}
     for assignment in replaced:
-        edits.setdefault(assignment.path, []).extend(edits_of(assignment.name, assignment.site))
-    return {path: SourceText(sources[path]).edited(edits[path]) for path in edits}
+        edits[assignment.path] += edits_of(assignment.name, assignment.site)
+    folders = mirrored_folders(script)
+    for path, text in sources.items():
+        edits[path] += edits_of_full_paths(parsed_or_empty(text), folders)
+    return {path: SourceText(sources[path]).edited(_outermost(edits[path])) for path in edits if edits[path]}
+
+
+def _outermost(edits: Sequence[Edit]) -> list[Edit]:
+    """A value that is replaced may hold a path, or another input. Of two with the same ends, the first one stays."""
+    kept = []
+    covered_until = Point(0, 0)
+    for edit in sorted(edits, key=lambda edit: (edit.start, -edit.end.line, -edit.end.column)):
+        is_insertion = edit.start == edit.end
+        if is_insertion or edit.start >= covered_until:
+            kept.append(edit)
+            covered_until = max(covered_until, edit.end)
+    return kept
 
 
 def _taking_value(name: str, site: Site) -> Iterator[Edit]:

@@ -7,18 +7,20 @@ import io
 import os
 import sys
 import traceback
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from types import CodeType, ModuleType
-from typing import Any, TextIO
+from typing import Any
 
 from fera.core import checks
 from fera.errors import NotConverged
 from fera.trials.engines import watch
+from fera.trials.engines.startup.fera_values import HOOK
 from fera.trials.job import BadResponse
 from fera.trials.scripts.language import ScriptEnd
+from fera.trials.scripts.python.function_results import FunctionResults, names_in_functions
 from fera.trials.scripts.python.local_imports import LocalImports
+from fera.trials.scripts.python.printed import copying_output
 from fera.trials.scripts.python.process_state import as_new_interpreter, collecting_exit_handlers
-from fera.trials.scripts.python.rewriting import HOOK
 from fera.trials.scripts.python.wiped_model import LastAnswers
 from fera.trials.scripts.script import Script
 from fera.trials.scripts.trial_folder import TrialFolder
@@ -33,15 +35,17 @@ def run_script(script: Script, folder: TrialFolder, hook: Callable[[str, Any], A
         as_new_interpreter(script.path, folder) as main,
         GUARD.guarding(folder),
         imports.for_one_trial(),
-        _copying_output(is_output_read) as printed,
+        copying_output(is_output_read) as printed,
     ):
         setattr(builtins, HOOK, hook)
         try:
-            evaluate = functools.partial(_evaluate, namespace=vars(main))
-            last_answers = LastAnswers(script.expressions, evaluate)
-            with last_answers.collecting():
+            names = names_in_functions(tuple(script.expressions.values()), tuple(script.sources.values()))
+            results = FunctionResults(names, vars(main))
+            evaluate = functools.partial(_evaluate, results=results)
+            last_answers = LastAnswers(script, evaluate)
+            with last_answers.collecting(), results.collecting():
                 _run_to_its_end(imports, main)
-            watch.close_recorders()
+                watch.close_recorders()
             _flush_open_files(_users_namespaces(imports, main))
             expressions = last_answers.values()
             for name, text in script.expressions.items():
@@ -91,14 +95,14 @@ def _clear_namespaces(imports: LocalImports, main: ModuleType) -> None:
             del namespace[name]
 
 
-def _evaluate(name: str, text: str, namespace: dict[str, Any]) -> Any:
+def _evaluate(name: str, text: str, results: FunctionResults) -> Any:
     try:
-        return eval(_compiled(text), namespace)
+        return eval(_compiled(text), results.namespace())
     except NotConverged:
         raise
     except Exception as error:
         cause = "".join(traceback.format_exception_only(error)).strip()
-        advice = _advice(error, text, namespace)
+        advice = _advice(error, text, results)
         raise BadResponse(f"The response {name} = {text!r} cannot be evaluated: {cause}. {advice}".strip()) from None
 
 
@@ -107,35 +111,23 @@ def _compiled(text: str) -> CodeType:
     return compile(text, "<response>", "eval", dont_inherit=True)
 
 
-def _advice(error: Exception, text: str, namespace: dict[str, Any]) -> str:
+def _advice(error: Exception, text: str, results: FunctionResults) -> str:
     if os.path.isfile(text):
         return f'To read a file, write {{ file = "{text}" }}.'
     if isinstance(error, NameError):
+        callers = results.callers_with(error.name or text)
+        if callers:
+            return (
+                f"It had a value in {len(callers)} calls, of {', '.join(dict.fromkeys(callers))}, so it is not clear "
+                "which is meant. Use a variable of the top level, or a file."
+            )
+        namespace = results.namespace()
         names = [name for name, value in namespace.items() if not name.startswith("_") and not callable(value)]
         suggestion = checks.suggest(error.name or text, names)
-        return f"An expression sees the names that the script has at its top level when it ends. {suggestion}"
+        return (
+            "An expression sees the names that the script has at its top level when it ends, and the variables of a "
+            f"function such as main() that the top level calls once. {suggestion}"
+        )
     if type(error).__name__ == "OpenSeesError":
         return "Check the tags. If the script has wiped the model by then, use a variable or a recorder's file."
     return ""
-
-
-class _Copying:
-    """A stream that keeps a copy of what is written to it."""
-
-    def __init__(self, stream: TextIO, copy: io.StringIO) -> None:
-        self._stream = stream
-        self._copy = copy
-
-    def write(self, text: str) -> int:
-        self._copy.write(text)
-        return self._stream.write(text)
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._stream, name)
-
-
-@contextlib.contextmanager
-def _copying_output(is_wanted: bool) -> Iterator[io.StringIO]:
-    copy = io.StringIO()
-    with contextlib.redirect_stdout(_Copying(sys.stdout, copy)) if is_wanted else contextlib.nullcontext():  # type: ignore[type-var]
-        yield copy

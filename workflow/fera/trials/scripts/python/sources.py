@@ -13,6 +13,9 @@ from fera.trials.job import Source
 _FILE_RUNNERS = {"exec", "run_path", "spec_from_file_location"}
 _IMPORTERS = {"import_module", "__import__", "run_module"}
 
+_PROGRAM_STARTERS = {"subprocess", "multiprocessing", "concurrent", "joblib", "system", "popen"}
+"""Modules, and functions of `os`."""
+
 _MOST_PATH_PARTS = 6
 """More pieces of text than this in one call are no path."""
 
@@ -26,7 +29,7 @@ def read_sources(path: str) -> dict[str, bytes]:
         sources = gather(start.items(), search, folder)
         size_before = len(search) + len(start)
         for source in sources.values():
-            tree = parsed(source.text, source.path) if source.path == path else _parsed_or_empty(source)
+            tree = parsed(source.text, source.path) if source.path == path else parsed_or_empty(source.text)
             search += [added for added in dict.fromkeys(_added_folders(tree, source, folder)) if added not in search]
             start |= dict(users_modules(_modules_named_in_text(tree), search, folder))
             for file in _files_that_are_run(tree, source, folder):
@@ -59,10 +62,23 @@ def calls_in(tree: ast.AST) -> list[ast.Call]:
     return sorted(calls, key=lambda call: (call.lineno, call.col_offset))
 
 
-def _parsed_or_empty(source: Source) -> ast.Module:
+def starts_programs(tree: ast.Module) -> bool:
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Attribute):
+            name = node.attr if getattr(node.value, "id", None) == "os" else ""
+        elif isinstance(node, ast.ImportFrom):
+            name = node.module or ""
+        else:
+            name = node.name if isinstance(node, ast.alias) else ""
+        if name.partition(".")[0] in _PROGRAM_STARTERS:
+            return True
+    return False
+
+
+def parsed_or_empty(text: bytes) -> ast.Module:
     """A local file may be imported only on some other machine. If it is imported here, Python will name the fault."""
     try:
-        return parsed(source.text, source.path)
+        return parsed(text, "<script>")
     except InputError:
         return ast.Module(body=[], type_ignores=[])
 
@@ -75,35 +91,45 @@ def _texts_in(node: ast.AST) -> list[str]:
 
 def _added_folders(tree: ast.Module, source: Source, script_folder: str) -> Iterator[str]:
     """The folders that may be meant by a change to `sys.path`."""
+    changers = _path_changers(tree)
     for statement in ast.walk(tree):
         if not isinstance(statement, ast.Expr | ast.Assign | ast.AugAssign):
             continue
-        if not any(isinstance(node, ast.Attribute) and _is_sys_path(node) for node in ast.walk(statement)):
+        if not any(ast.unparse(node) in changers for node in ast.walk(statement) if isinstance(node, ast.Attribute)):
             continue
         parts = _with_definitions(statement, tree)
         texts = [text for part in parts for text in _texts_in(part)][:_MOST_PATH_PARTS]
         guesses = [os.path.join(*texts)] if texts else []
         guesses += [os.path.join(*(text.lstrip(os.sep) for text in texts))] if texts else []
-        guesses += texts
+        guesses += [*texts, *(text.lstrip(os.sep) for text in texts)]
         for start in _starts(parts, source, script_folder):
             folders = [paths.absolute(guess, start) for guess in guesses] or [start]
             yield from (folder for folder in folders if os.path.isdir(folder))
 
 
-def _is_sys_path(node: ast.Attribute) -> bool:
-    return node.attr == "path" and isinstance(node.value, ast.Name) and node.value.id == "sys"
+def _path_changers(tree: ast.Module) -> set[str]:
+    """What a statement that changes `sys.path` has in it, under the file's own imports."""
+    changers = {"sys.path", "os.sys.path", "site.addsitedir"}
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            changers |= {f"{alias.asname}.path" for alias in node.names if alias.name == "sys"}
+        elif isinstance(node, ast.ImportFrom) and node.module == "sys":
+            names = [alias.asname or "path" for alias in node.names if alias.name in ("path", "*")]
+            changers |= {f"{name}.{method}" for name in names for method in ("append", "insert", "extend")}
+    return changers
 
 
-def _with_definitions(statement: ast.stmt, tree: ast.Module) -> list[ast.AST]:
-    """The statement, after the top-level values of the names that it uses."""
+def _with_definitions(statement: ast.stmt | ast.expr, tree: ast.Module) -> list[ast.AST]:
+    """The statement, after the earlier values of the names that it uses."""
     parts: list[ast.AST] = [statement]
     used = {node.id for node in ast.walk(statement) if isinstance(node, ast.Name)}
-    for earlier in reversed(tree.body):
-        if not isinstance(earlier, ast.Assign) or earlier.lineno >= statement.lineno:
-            continue
-        if any(isinstance(target, ast.Name) and target.id in used for target in earlier.targets):
-            parts.insert(0, earlier.value)
-            used |= {node.id for node in ast.walk(earlier.value) if isinstance(node, ast.Name)}
+    definitions = [node for node in ast.walk(tree) if isinstance(node, ast.Assign | ast.For)]
+    for earlier in sorted(definitions, key=lambda node: -node.lineno):
+        targets = earlier.targets if isinstance(earlier, ast.Assign) else [earlier.target]
+        value = earlier.value if isinstance(earlier, ast.Assign) else earlier.iter
+        if earlier.lineno < statement.lineno and any(getattr(target, "id", None) in used for target in targets):
+            parts.insert(0, value)
+            used |= {node.id for node in ast.walk(value) if isinstance(node, ast.Name)}
     return parts
 
 
@@ -137,21 +163,31 @@ def _modules_named_in_text(tree: ast.Module) -> list[str]:
 
 def _files_that_are_run(tree: ast.Module, source: Source, script_folder: str) -> Iterator[str]:
     """`exec(open("gravity.py").read())` is how many scripts stand in for Tcl's `source`."""
-    if not any(called_name(call) in _FILE_RUNNERS for call in calls_in(tree)):
+    if not starts_programs(tree) and not any(called_name(call) in _FILE_RUNNERS for call in calls_in(tree)):
         return
-    for call in calls_in(tree):
-        texts = _texts_in(call)
-        names = [text for text in texts if text.endswith(".py")]
-        if names and len(texts) <= _MOST_PATH_PARTS:
-            names.append(os.path.join(*texts[: texts.index(names[0]) + 1]))
-        yield from _existing(names, source, script_folder)
-    for node in ast.walk(tree):
-        if isinstance(node, ast.Assign | ast.For):
-            value = node.value if isinstance(node, ast.Assign) else node.iter
-            yield from _existing([text for text in _texts_in(value) if text.endswith(".py")], source, script_folder)
+    starts = [script_folder, os.path.dirname(source.path), *_folders_changed_to(tree, script_folder)]
+    values = [node.value for node in ast.walk(tree) if isinstance(node, ast.Assign)]
+    values += [node.iter for node in ast.walk(tree) if isinstance(node, ast.For)]
+    for value in (*calls_in(tree), *values):
+        for name in [text for text in _texts_in(value) if ".py" in text]:
+            guesses = _guesses_of_file(name, _with_definitions(value, tree))
+            files = [paths.absolute(guess, start) for guess in guesses for start in starts]
+            yield from [file for file in files if _is_python_file(file)][:1]
 
 
-def _existing(names: list[str], source: Source, script_folder: str) -> Iterator[str]:
-    for name in names:
-        files = [paths.absolute(name, start) for start in (script_folder, os.path.dirname(source.path))]
-        yield from [file for file in files if os.path.isfile(file)][:1]
+def _guesses_of_file(name: str, parts: list[ast.AST]) -> list[str]:
+    """The likeliest first. The name may follow its folders' names, or be a word of a command line."""
+    texts = [text for part in parts for text in _texts_in(part)]
+    folders = [text for text in texts[: texts.index(name)] if not text.endswith(".py")][-_MOST_PATH_PARTS:]
+    joined = [os.sep.join([*folders[first:], name]) for first in range(len(folders))]
+    alone = [name, *name.split()]
+    return [form for guess in (*joined, *alone) for form in (guess, guess.lstrip(os.sep))]
+
+
+def _folders_changed_to(tree: ast.Module, script_folder: str) -> list[str]:
+    changes = [call for call in calls_in(tree) if called_name(call) == "chdir"]
+    return [paths.absolute(text, script_folder) for call in changes for text in _texts_in(call)]
+
+
+def _is_python_file(path: str) -> bool:
+    return path.endswith(".py") and os.path.isfile(path)
