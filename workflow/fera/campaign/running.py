@@ -1,13 +1,13 @@
 """One analysis from start to end: the method's passes over the store, and the result that is stored.
 
-A method runs once as a rule. It begins again if stored trials lack a response that it can do without, or if it needs a
-cluster on which the store has yet to be checked. It runs a second time to give the other reading of trials that gave
-up. A stored trial costs nothing in a later pass.
+A method runs once as a rule. It begins again if stored trials lack a response that it can do without, if it needs a
+cluster on which the store has yet to be checked, or if the pi in its condition turns out to be a response. It runs a
+second time to give the other reading of trials that gave up. A stored trial costs nothing in a later pass.
 """
 
 import dataclasses
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -26,8 +26,9 @@ from fera.protocol.trials import Estimate
 from fera.results.data import Response
 from fera.trials.audit.auditor import Auditor, Checked
 from fera.trials.clusters.start import Site
+from fera.trials.identity.responses import response_names
 from fera.trials.progress import Tracker
-from fera.trials.reading import Reading, ResponsesAbsent
+from fera.trials.reading import PiIsAResponse, Reading, ResponsesAbsent
 from fera.trials.runner import raise_if_stopped
 from fera.trials.session import PackedModel, Session
 from fera.trials.store.writer import Writer
@@ -47,6 +48,13 @@ class Analysis:
     problem: Problem
     retried: tuple[TrialStatus, ...]
     tracker: Tracker
+
+    def for_responses(self, names: Collection[str]) -> "Analysis":
+        """See `Failure.for_names`."""
+        if self.problem.failure is None:
+            return self
+        problem = dataclasses.replace(self.problem, failure=self.problem.failure.for_names(names))
+        return dataclasses.replace(self, problem=problem)
 
 
 @dataclass(frozen=True)
@@ -75,6 +83,7 @@ class AnalysisRun:
         connect: Callable[[], "Connection"],
         show: Callable[[dict[str, Any]], None],
     ) -> None:
+        analysis = analysis.for_responses(response_names(packed.fingerprint))
         self._analysis = analysis
         self._model = packed.model
         self._auditor = Auditor(packed, store, analysis.problem.failure, site, connect, self._show_audit, checked)
@@ -115,6 +124,9 @@ class AnalysisRun:
                 self._auditor.before_new_trials()
             except ResponsesAbsent as absent:
                 reading = dataclasses.replace(reading, left_out=reading.left_out | absent.names)
+            except PiIsAResponse as found:
+                self._analysis = self._analysis.for_responses(found.names)
+                reading = dataclasses.replace(reading, failure=self._analysis.problem.failure)
             except KeyError as error:
                 # A plug-in may read a response that neither the condition nor its options name.
                 if reading.left_out.isdisjoint(map(str, error.args)):

@@ -19,6 +19,13 @@ _PRECEDENCE = {"+": 1, "-": 1, "*": 2, "/": 2, NEGATION: 3, "**": 4}
 _PRECEDENCE_OF_A_NAME = 5
 
 
+class Pi(float):
+    """The number π, which keeps its name in the text of a comparison."""
+
+    def __str__(self) -> str:
+        return "pi"
+
+
 @dataclass(frozen=True)
 class Term:
     """A response, or one member of an array response."""

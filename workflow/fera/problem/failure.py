@@ -1,7 +1,9 @@
 """The failure condition: comparisons of responses, numbers and arithmetic on them, joined by and and or."""
 
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+import contextlib
+import re
+from collections.abc import Callable, Collection, Iterable, Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -11,7 +13,7 @@ from fera.core.arrays import Array
 from fera.errors import InputError
 from fera.problem.comparisons import Comparison, Junction
 from fera.problem.expressions import Term, lacks_responses
-from fera.problem.failure_parser import parse_condition
+from fera.problem.failure_parser import NAMES_OF_PI, parse_condition
 
 _MOST_RESPONSES_QUOTED = 6
 """Keeps the message about arithmetic without a value readable."""
@@ -26,6 +28,14 @@ class Failure:
     """Each distinct comparison once, in the order of the text."""
     tree: Junction | int
     """How the comparisons are joined. An integer is an index into `comparisons`."""
+    names_of_pi: frozenset[str] = field(default=frozenset(), kw_only=True)
+    """The names in the text that have been taken for the number π."""
+
+    def for_names(self, names: Collection[str]) -> "Failure":
+        """The condition for a model that has responses or inputs of these names, one of which may be pi."""
+        if self.names_of_pi.isdisjoint(names):
+            return self
+        return parse_failure(self.text, NAMES_OF_PI - self.names_of_pi.difference(names))
 
     @property
     def response_names(self) -> frozenset[str]:
@@ -153,8 +163,16 @@ def _without_value(comparison: Comparison, responses: Mapping[str, Array], trial
     )
 
 
-def parse_failure(text: str) -> Failure:
-    """Parse a condition such as "abs(drift) / 3.6 > 0.02 or (M < 64.8 and V < 72)"."""
+def parse_failure(text: str, names: Collection[str] = ()) -> Failure:
+    """Parse a condition such as "abs(drift) / 3.6 > 0.02 or (M < 64.8 and V < 72)".
+
+    In it, pi is the number unless it is among the model's `names`, or can only be a response, as in "pi > 30".
+    """
     text = checks.text("failure", text)
-    comparisons, tree = parse_condition(text)
+    names_of_pi = NAMES_OF_PI.intersection(re.findall(r"\w+", text)).difference(names)
+    if names_of_pi:
+        with contextlib.suppress(InputError):
+            comparisons, tree = parse_condition(text, names_of_pi)
+            return Failure(text, comparisons, tree, names_of_pi=names_of_pi)
+    comparisons, tree = parse_condition(text, names_of_pi=())
     return Failure(text, comparisons, tree)

@@ -8,15 +8,16 @@ sum         product ("+" or "-" product)...
 product     signed ("*" or "/" signed)...
 signed      ("+" or "-") signed, or a power
 power       operand, or operand ("**" or "^") signed
-operand     "(" sum ")", a number, a function of sums, or a response with any indices: u[0], u[1, -1] or u[1][-1]
+operand     "(" sum ")", a number, pi, a function of sums, or a response with any indices: u[0], u[1, -1], u[1][-1]
 """
 
 import math
+from collections.abc import Collection
 
 from fera.core import checks
 from fera.errors import InputError
 from fera.problem.comparisons import MIRRORED, Comparison, Junction, compare
-from fera.problem.expressions import Expression, Operation, Term, constant_value, is_constant
+from fera.problem.expressions import Expression, Operation, Pi, Term, constant_value, is_constant
 from fera.problem.failure_tokens import Tokens
 from fera.problem.operations import FUNCTIONS, NEGATION, REDUCTIONS
 
@@ -30,12 +31,14 @@ MAX_CHAIN = 100
 """The most operations of which each needs the result of the one before, as in a + b + c. It does the same for all that
 walks an expression."""
 
+NAMES_OF_PI = frozenset({"pi", "π"})
 
-def parse_condition(text: str) -> tuple[tuple[Comparison, ...], Junction | int]:
+
+def parse_condition(text: str, names_of_pi: Collection[str]) -> tuple[tuple[Comparison, ...], Junction | int]:
     """The distinct comparisons in `text`, and the tree that joins them by their indices."""
     if len(text) > MAX_LENGTH:
         raise InputError(f"failure has {len(text):,} characters; the limit is {MAX_LENGTH:,}. Move it into the model.")
-    parser = _Parser(text)
+    parser = _Parser(text, names_of_pi)
     tree = parser.whole_condition()
     return tuple(parser.comparisons), tree
 
@@ -50,10 +53,11 @@ def joined(word: str, parts: list[Junction | int]) -> Junction | int:
 class _Parser:
     """Recursive descent, with a method for each rule of the grammar. `depth` counts the brackets that are open."""
 
-    def __init__(self, text: str) -> None:
+    def __init__(self, text: str, names_of_pi: Collection[str]) -> None:
         self.comparisons: dict[Comparison, int] = {}
         """The index of each. One that is written twice is kept once."""
         self._text = text
+        self._names_of_pi = names_of_pi
         self._tokens = Tokens(text)
 
     def whole_condition(self) -> Junction | int:
@@ -116,7 +120,7 @@ class _Parser:
         operand = self._signed(_deeper(depth) if is_repeated else depth)
         if sign == "+":
             return operand
-        if isinstance(operand, float):
+        if isinstance(operand, float) and not isinstance(operand, Pi):
             return -operand
         return self._operation(NEGATION, operand)
 
@@ -138,6 +142,8 @@ class _Parser:
         # Only the bracket makes a name a function, so a response may be called max.
         if self._tokens.peek() == "(":
             return self._function(name, depth)
+        if name in self._names_of_pi:
+            return Pi(math.pi)
         return Term(name, self._indices())
 
     def _function(self, written: str, depth: int) -> Operation:

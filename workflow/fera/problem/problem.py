@@ -24,5 +24,5 @@ class Problem:
 
 def pose(model: Model, failure: str | None, seed: int) -> Problem:
     """The problem of a model under a failure condition."""
-    condition = None if failure is None else parse_failure(failure)
+    condition = None if failure is None else parse_failure(failure, model.inputs)
     return Problem(model.inputs, condition, seed, tuple(model.options), str(model.folder))

@@ -49,6 +49,7 @@ def _in_weights(name: str, weights: list[float]) -> list[str]:
 
 def at_the_means(failure: Failure, responses: Mapping[str, Array]) -> list[str]:
     """`responses` are those of one trial at the means."""
+    failure = failure.for_names(responses)
     if failure.holds(responses)[0]:
         return [f"The structure already fails at the means ({failure.text}). Check the limit's side and units."]
     warnings = []

@@ -22,6 +22,16 @@ class ResponsesAbsent(BaseException):
         self.names = names
 
 
+class PiIsAResponse(BaseException):
+    """The condition has taken a response's name for the number π, so the analysis should begin again.
+
+    A function's responses are not known until a trial has finished. The method cannot catch this either.
+    """
+
+    def __init__(self, names: frozenset[str]) -> None:
+        self.names = names
+
+
 @dataclass(frozen=True)
 class Reading:
     failure: Failure | None = None

@@ -15,6 +15,7 @@ from fera.problem.failure import Failure
 from fera.protocol.trials import Estimate, Outcomes, Request, join
 from fera.trials.job import Batch, Job, Work
 from fera.trials.progress import Tracker
+from fera.trials.reading import PiIsAResponse
 from fera.trials.requests import checked_request, checked_tags
 from fera.trials.store.writer import Writer
 from fera.trials.trial_cache import TrialCache
@@ -171,7 +172,11 @@ class Runner:
         responses_were_known = bool(self._trial_cache.shapes)
         outcomes, outputs = self._trial_cache.record(work, batch)
         if not responses_were_known:
-            self._check_failure_condition()
+            try:
+                self._check_failure_condition()
+            except PiIsAResponse:
+                self._tracker.count(outcomes, new=True, watched=False)
+                raise
         self._tracker.count(outcomes, new=True, watched=self._show is not None)
         if self._trial_cache.shapes:
             self._release_held()
@@ -210,8 +215,11 @@ class Runner:
     def _check_failure_condition(self) -> None:
         """Raise if the condition names a response that the model does not have."""
         shapes = self._trial_cache.shapes
-        if self._failure and shapes:
-            self._failure.margins({name: np.empty((0, *shape)) for name, shape in shapes.items()})
+        if not self._failure or not shapes:
+            return
+        if not self._failure.names_of_pi.isdisjoint(shapes):
+            raise PiIsAResponse(frozenset(shapes))
+        self._failure.margins({name: np.empty((0, *shape)) for name, shape in shapes.items()})
 
     def _supervise(self) -> None:
         raise_if_stopped(self._tracker)
