@@ -8,6 +8,7 @@ import pytest
 from scipy import special, stats
 
 import fera
+from fera.campaign.input_tables import read_inputs
 from fera.trials.identity.values import Digester
 
 U = np.array([-11, -8.5, -6, -1, 0, 2, 6, 8.5, 11])
@@ -118,3 +119,16 @@ def test_a_function_that_holds_a_new_style_normal_reaches_the_worker_whole(open_
     with open_campaign(model) as campaign:
         (response,) = campaign.run(fera.MonteCarlo(samples=4)).responses.values()
     assert response.mean == 100
+
+
+def test_a_parameter_may_be_a_list():
+    table = {"x": {"distribution": "scipy.poisson_binom", "p": [0.1, 0.5]}}
+    for inputs in (read_inputs({"inputs": table}), fera.Inputs({"x": stats.poisson_binom([0.1, 0.5])})):
+        assert inputs["x"].from_standard([-1.0, 1.0, 2.0, 8.0]).tolist() == [0, 1, 2, 2]
+    with pytest.raises(fera.InputError, match="single, valid numbers"):
+        read_inputs({"inputs": {"x": {"distribution": "scipy.norm", "loc": [1, 2]}}})
+
+
+def test_a_usual_family_that_only_scipy_has_is_pointed_to():
+    with pytest.raises(fera.InputError, match=r"scipy\.triang"):
+        read_inputs({"inputs": {"x": {"distribution": "Triangular", "lower": 0}}})

@@ -17,6 +17,17 @@ _SCIPY_PREFIX = "scipy."
 _OTHER_WORDS = ("type", "kind", "family", "pdf")
 """What other programs call the key "distribution"."""
 
+_IN_SCIPY = {
+    "triangular": '"scipy.triang", with loc (lower), scale (upper - lower) and c ((mode - lower) / scale)',
+    "frechet": '"scipy.invweibull", with c (the shape) and scale',
+    "gev": '"scipy.genextreme", with loc, scale and c (the usual shape with the opposite sign)',
+    "rayleigh": '"scipy.rayleigh", with scale',
+    "poisson": '"scipy.poisson", with mu (the mean)',
+    "binomial": '"scipy.binom", with n and p',
+    "bernoulli": '"scipy.bernoulli", with p',
+}
+"""The families that engineers ask for by these names. A plug-in may take any of them."""
+
 
 def read_inputs(campaign: Mapping[str, Any]) -> Inputs:
     inputs = _independent_inputs(required_table(campaign, "inputs", _EXAMPLE))
@@ -58,6 +69,8 @@ def _distribution(entry: Any) -> Distribution:
 def _from_registry(name: str, parameters: dict[str, Any]) -> Distribution:
     """A plug-in may give a SciPy distribution, and leave `size` to fera."""
     family = DISTRIBUTIONS.built_in(name)
+    if name.lower() in _IN_SCIPY and not checks.matching(name, DISTRIBUTIONS.names()):
+        raise InputError(f"distribution {name!r} is not one of fera's own. Use SciPy's: {_IN_SCIPY[name.lower()]}.")
     if family is not None:
         family._parameter_sets.check(family.name, (), parameters)
     size = parameters.get("size")
@@ -86,8 +99,18 @@ def _from_scipy(name: str, parameters: dict[str, Any]) -> Distribution:
     for shape_name in shape_names:
         if shape_name not in parameters:
             raise InputError(f"the key {shape_name!r} is missing. scipy.stats.{name} needs {', '.join(shape_names)}.")
-    numbers = {key: checks.number(key, value) for key, value in parameters.items()}
-    return FromScipy(family(**numbers), size=size)
+    numbers = {key: _number_or_list(key, value) for key, value in parameters.items()}
+    try:
+        frozen = family(**numbers)
+    except ValueError as error:
+        raise InputError(f"scipy.stats.{name} refuses these values: {error}") from None
+    return FromScipy(frozen, size=size)
+
+
+def _number_or_list(key: str, value: Any) -> float | list[float]:
+    if isinstance(value, list):
+        return [checks.number(f"each of {key}", member) for member in value]
+    return checks.number(key, value)
 
 
 def _correlation(entries: list[dict[str, Any]]) -> dict[tuple[str, str], float]:

@@ -46,8 +46,8 @@ class FromScipy(Distribution):
         self.continuous = hasattr(frozen.dist, "pdf")
         parameters = {
             "family": frozen.dist.name,
-            "args": [float(value) for value in frozen.args],
-            "kwds": {key: float(value) for key, value in frozen.kwds.items()},
+            "args": [_as_floats(value) for value in frozen.args],
+            "kwds": {key: _as_floats(value) for key, value in frozen.kwds.items()},
         }
         super().__init__(float(frozen.mean()), float(frozen.std()), size, **parameters)
 
@@ -144,6 +144,11 @@ class FromScipy(Distribution):
 
     def _to_standard(self, x: Array) -> Array:
         return standard_from_tails(self._frozen.cdf(x), self._frozen.sf(x))
+
+
+def _as_floats(parameter: Any) -> Any:
+    """A parameter may be a list, as the probabilities of `poisson_binom` are."""
+    return np.asarray(parameter, dtype=float).tolist()
 
 
 def _check_median(subject: str, median: Any) -> None:
