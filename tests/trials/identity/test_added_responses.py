@@ -72,6 +72,24 @@ def test_a_function_may_gain_an_entry_and_nothing_else(open_campaign, tmp_path):
         assert campaign.run(FEW).new_trials == 0
 
 
+def test_an_entry_may_bring_lines_of_its_own(open_campaign, tmp_path):
+    def opened(lines, entry):
+        project(tmp_path, f"def model(x):\n    u = 2 * x\n    {lines}\n    return {{'drift': u{entry}}}\n")
+        return open_campaign(fera.Model("model.py:model", X, folder=tmp_path, audit=False))
+
+    with opened("", "") as campaign:
+        campaign.run(FEW)
+    with opened("k = 3; shear = k * u", ", 'shear': shear") as campaign:
+        assert campaign.run(FEW, "drift > 10").new_trials == 0
+        assert campaign.run(FEW).new_trials == 12
+    opened("k = 3; shear = k * u; m = 2 * shear", ", 'shear': shear, 'moment': m").close()
+    with pytest.raises(fera.InputError, match="response shear has changed"):
+        opened("k = 4; shear = k * u", ", 'shear': shear")
+    for lines in ("u = 3; shear = u", "shear = u.pop()", "global shear; shear = 1"):
+        with pytest.raises(fera.InputError, match=r"model\.py has changed"):
+            opened(lines, ", 'shear': shear")
+
+
 def test_a_cell_may_gain_an_entry(open_campaign):
     def opened(entries, gain=3):
         source = f"def model(x):\n    return dict({entries})\n"

@@ -5,11 +5,13 @@ the dictionary which it returns, if taking those entries out again gives the ver
 """
 
 import ast
+import contextlib
 import copy
+import functools
 import hashlib
 import linecache
 import types
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 
 from fera.problem.model import Model
 from fera.trials.identity.added_entries import remove_added_entries
@@ -21,6 +23,9 @@ from fera.trials.store.snapshot import Snapshot
 
 _RESPONSE = "response "
 _VALUE = "value of "
+
+_Remover = Callable[[ast.FunctionDef], dict[str, str]]
+"""`remove_added_entries`, with all but the function given."""
 
 
 def response_names(fingerprint: Fingerprint) -> frozenset[str]:
@@ -38,18 +43,22 @@ def as_added_responses(model: Model, job: Job, fingerprint: dict[str, str], stor
     first_responses = store.role("response").keys() - response_names(stored)
     if not first_responses or model.script is not None or not store.has_finished_trial():
         return fingerprint
-    try:
-        if isinstance(job.function, tuple):
-            return _of_written_function(job, fingerprint, stored, first_responses) or fingerprint
-        if isinstance(model.function, types.FunctionType):
-            return _of_live_function(model.function, fingerprint, stored, first_responses) or fingerprint
-    except (SyntaxError, ValueError, RecursionError):  # The source cannot be read, so nothing can be shown of it.
-        pass
+    # A line that only an added entry uses may have come with it, or may have been there before.
+    for with_their_lines in (False, True):
+        remove = functools.partial(remove_added_entries, known=first_responses, with_their_lines=with_their_lines)
+        adapted = None
+        with contextlib.suppress(SyntaxError, ValueError, RecursionError):  # Nothing can be shown of such a source.
+            if isinstance(job.function, tuple):
+                adapted = _of_written_function(job, fingerprint, stored, remove)
+            elif isinstance(model.function, types.FunctionType):
+                adapted = _of_live_function(model.function, fingerprint, stored, remove)
+        if adapted:
+            return adapted
     return fingerprint
 
 
 def _of_written_function(
-    job: Job, fingerprint: Fingerprint, stored: Fingerprint, first_responses: Collection[str]
+    job: Job, fingerprint: Fingerprint, stored: Fingerprint, remove_added: _Remover
 ) -> dict[str, str] | None:
     module, name = job.function
     source = job.sources[str(module)]
@@ -60,14 +69,14 @@ def _of_written_function(
     functions = [node for node in tree.body if isinstance(node, ast.FunctionDef) and node.name == name]
     if len(functions) != 1:
         return None
-    added = remove_added_entries(functions[0], first_responses)
+    added = remove_added(functions[0])
     if not added or not digests_match(stored[part], digest_source(ast.unparse(tree).encode())):
         return None
     return {**fingerprint, part: stored[part], **{_RESPONSE + key: _hash(text) for key, text in added.items()}}
 
 
 def _of_live_function(
-    function: types.FunctionType, fingerprint: Fingerprint, stored: Fingerprint, first_responses: Collection[str]
+    function: types.FunctionType, fingerprint: Fingerprint, stored: Fingerprint, remove_added: _Remover
 ) -> dict[str, str] | None:
     """One from a cell or from the main program. Its source counts only if it compiles to the function as it is."""
     if function.__closure__ or digests_match(stored.get("function", ""), fingerprint["function"]):
@@ -75,7 +84,7 @@ def _of_live_function(
     for tree, node in _possible_sources(function):
         if not digests_match(fingerprint["function"], _digest(_compiled(tree, node, function))):
             continue
-        added = remove_added_entries(node, first_responses)
+        added = remove_added(node)
         earlier = _compiled(tree, node, function)
         if not added or not digests_match(stored.get("function", ""), _digest(earlier)):
             return None
