@@ -9,6 +9,7 @@ import os
 import re
 from typing import NamedTuple
 
+from fera.core import paths
 from fera.trials.identity.files import MISSING, digest_file
 from fera.trials.identity.listings import digest_entries, entries_of
 
@@ -62,7 +63,7 @@ class Fact(NamedTuple):
 
 def digest_fact(fact: Fact, cwd: str, folder: str) -> str:
     """As the disk now has it. `cwd` is where trials run, and `folder` is the model's."""
-    path = os.path.normpath(os.path.join(cwd, fact.path))
+    path = paths.absolute(fact.path, cwd)
     if fact.kind == Kind.content:
         return digest_file(os.path.join(cwd, fact.path))
     if fact.kind == Kind.presence:

@@ -8,9 +8,11 @@ import os
 from collections.abc import Mapping
 from pathlib import Path
 
+from fera.core import paths
 from fera.errors import InputError
 from fera.trials.identity.facts import ANY_VERSION, Fact, Kind, digest_fact
 from fera.trials.identity.files import MISSING, digests_match
+from fera.trials.identity.installed import is_within
 from fera.trials.identity.listings import changed_entries, entries_in
 from fera.trials.job import Job
 
@@ -28,11 +30,37 @@ def file_part(job: Job, path: str, prefix: str = "file") -> str:
     if not os.path.isabs(fact.path):
         prefix = "data"
         place = os.path.normpath(fact.path)
-    elif os.path.commonpath([fact.path, job.folder]) == os.sep:
-        place = fact.path  # A file that shares only the root with the model's folder would not move with it.
+    elif prefix == "code" or is_within(fact.path, job.folder):
+        place = _from_folder(fact.path, job.folder)
     else:
-        place = os.path.relpath(fact.path, job.folder)
+        place = _from_folder_or_its_target(fact.path, job.folder)
     return f"{prefix} {fact._replace(path=place).name}"
+
+
+def _from_folder(path: str, folder: str) -> str:
+    """A file that shares only the root with the model's folder would not move with it, so it keeps its whole path."""
+    if os.path.commonpath([path, folder]) == os.sep:
+        return path
+    return os.path.relpath(path, folder)
+
+
+def _from_folder_or_its_target(path: str, folder: str) -> str:
+    """A model behind a link may resolve its own paths. The shorter name is the one that also holds without the link."""
+    name = _from_folder(path, folder)
+    from_target = _from_folder(path, os.path.realpath(folder))
+    if from_target.count(os.sep) >= name.count(os.sep):
+        return name
+    leads_back = os.path.realpath(_in_folder(from_target, folder)) == os.path.realpath(path)
+    return from_target if leads_back else name
+
+
+def _in_folder(name: str, folder: str) -> str:
+    """The path of a part. In a folder behind a link, ".." may be meant as text or as the system follows it."""
+    as_text = os.path.normpath(os.path.join(folder, name))
+    as_followed = paths.absolute(name, folder)
+    if as_followed == as_text or os.path.exists(as_text):
+        return as_text
+    return as_followed if os.path.exists(as_followed) else as_text
 
 
 def data_files(fingerprint: Fingerprint, job: Job) -> tuple[str, ...]:
@@ -131,11 +159,11 @@ def _fact_of(part: str, job: Job) -> Fact | None:
     fact = Fact.named(name)
     if prefix == "data":
         return fact
-    return fact._replace(path=os.path.normpath(os.path.join(job.folder, fact.path)))
+    return fact._replace(path=_in_folder(fact.path, job.folder))
 
 
 def _absolute(fact: Fact, job: Job) -> str:
-    return os.path.normpath(os.path.join(job.cwd, fact.path))
+    return paths.absolute(fact.path, job.cwd)
 
 
 def _is_new_code(part: str) -> bool:

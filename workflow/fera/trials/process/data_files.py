@@ -6,6 +6,7 @@ import time
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from fera.core import paths
 from fera.trials.identity.facts import Fact, Kind, digest_fact
 from fera.trials.identity.files import MISSING, digest_file, digests_match
 from fera.trials.identity.listings import changed_entries, is_output
@@ -105,7 +106,7 @@ class DataFiles:
         self._known[fact] = _Known(*reading)
 
     def _path(self, fact: Fact) -> str:
-        return os.path.normpath(os.path.join(self._job.cwd, fact.path))
+        return paths.absolute(fact.path, self._job.cwd)
 
     def _checked_digest(self, fact: Fact, known: _Known, outputs: set[str], trials: int) -> str | None:
         """None for what the driver need not hear of."""
