@@ -229,6 +229,78 @@ def test_a_cached_value_brings_what_it_was_computed_from(tmp_path):
     assert Study(tmp_path, source, batches=1).batch.pieces[0].responses["y"].tolist() == [3, 3]
 
 
+def test_a_cached_value_is_not_used_under_another_variable(tmp_path, monkeypatch):
+    write(tmp_path, {"s.zarr/fera/lock": ""})
+    source = """
+        import os, fera
+        GAIN = float(os.getenv("GAIN"))
+        ALL = os.environ.copy()
+        @fera.cached
+        def gain():
+            open("builds.log", "a").write("+")
+            return GAIN
+        def model(x):
+            return gain()
+    """
+    monkeypatch.setenv("GAIN", "1")
+    for name, value, expected in (("UNUSED", "1", 1), ("UNUSED", "2", 1), ("GAIN", "2", 2)):
+        monkeypatch.setenv(name, value)
+        assert Study(tmp_path, source, batches=1).batch.pieces[0].responses["y"][0] == expected
+    assert (tmp_path / "builds.log").read_text() == "++"
+
+
+def test_a_model_behind_a_link_has_the_same_data_by_either_path(tmp_path):
+    write(tmp_path, {"real/case/k.txt": "1", "real/j.txt": "1", "real/records/a.txt": ""})
+    (tmp_path / "link").symlink_to("real/case")
+    source = """
+        import glob, pathlib
+        HERE = pathlib.Path(__file__).resolve().parent
+        def model(x):
+            texts = [(HERE / "k.txt").read_text(), (HERE.parent / "j.txt").read_text()]
+            return len(texts + glob.glob("../records/*.txt"))
+    """
+    study = Study(tmp_path / "link", source, batches=1)
+    real = str(tmp_path / "real/case")
+    jobs = [study.job, dataclasses.replace(study.job, cwd=real, folder=real)]
+    for job in jobs:
+        assert changes(study.stored, study.code, job) == []
+    write(tmp_path, {"real/case/k.txt": "2", "real/j.txt": "2", "real/records/b.txt": ""})
+    for job in jobs:
+        expected = {"k.txt has changed", "../j.txt has changed", "../records/b.txt is new"}
+        assert set(changes(study.stored, study.code, job)) == expected
+
+
+def test_a_matrix_market_file_and_a_query_with_a_comment_are_seen(tmp_path):
+    write(tmp_path, {"k.mtx": "%%MatrixMarket matrix array real general\n1 1\n1\n"})
+    with contextlib.closing(sqlite3.connect(tmp_path / "table.db")) as database:
+        database.execute("create table t (v)")
+    source = """
+        import sqlite3, scipy.io
+        def model(x):
+            sqlite3.connect("table.db").execute("/* Tests */ -- of steel\\n select v from t")
+            return scipy.io.mmread("k.mtx")[0, 0]
+    """
+    assert {"data k.mtx", "data table.db"} <= Study(tmp_path, source, batches=1).stored.keys()
+
+
+def test_an_open_recorder_is_whole_for_a_program_and_under_another_name(tmp_path):
+    source = """
+        import os, subprocess, openseespy.opensees as ops
+        def model(x):
+            ops.wipe(); ops.model("basic", "-ndm", 1, "-ndf", 1)
+            ops.node(1, 0.0); ops.node(2, 1.0); ops.fix(1, 1)
+            ops.uniaxialMaterial("Elastic", 1, 1.0); ops.element("Truss", 1, 1, 2, 1.0, 1)
+            ops.recorder("Node", "-file", "u.out", "-node", 2, "-dof", 1, "disp")
+            ops.analysis("Static")
+            ops.analyze(3, "-noFlush")
+            first = subprocess.check_output(["cat", "u.out"])
+            ops.analyze(3, "-noFlush")
+            os.replace("u.out", "v.out")
+            return [len(first.split()), len(open("v.out").readlines())]
+    """
+    assert Study(tmp_path, source, batches=1, scratch=True).batch.pieces[0].responses["y"][0].tolist() == [3, 6]
+
+
 def test_a_scripts_mirror_stands_for_the_users_folder(tmp_path):
     folder = tmp_path / "project"
     write(folder, {"state.txt": "1", "records/a.txt": "1", "tip.dat": "0"})

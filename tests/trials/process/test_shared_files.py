@@ -34,11 +34,14 @@ SHARED = {
     "part.h5": 'h5py.File("part.h5", "a").attrs["v"] = x',
     "rows.db": 'sql("rows.db", f"insert into t values ({x})"); sql("rows.db", "select v from t")',
     "program": 'os.system(f"echo {x} > program"); get("program")',
+    "deck": 'put("deck", x); os.system("cat < deck")',
+    "included": 'put("included", f"x={x}"); subprocess.run(["sh", "main.sh"])',
     "compiled": 'LIBC.close(LIBC.creat(b"compiled", 0o644)); get("compiled")',
     "out": 'shutil.rmtree("out", ignore_errors=True); os.mkdir("out"); put(f"out/{x}", x); os.listdir("out")',
 }
 HARMLESS = {
     "log": 'put("log", x, "a"); put("log_plus", x, "a+"); put("latest", x, "w+")',
+    "printed": 'put("printed", x); os.system("echo done >> printed")',
     "log.db": 'sql("log.db", "select name from sqlite_master"); sql("log.db", f"insert into t values ({x})")',
     "data.db": 'sql("data.db", "create table if not exists t (v)"); sql("data.db", "select v from t")',
     "data": 'open("data", "r+").read()',
@@ -49,7 +52,7 @@ HARMLESS = {
     "named": 'os.makedirs("each", exist_ok=True); put(f"each/{x}", x); get(f"each/{x}")',
 }
 TOOLS = """
-import contextlib, ctypes, os, shutil, sqlite3, tempfile, time, h5py, numpy as np
+import contextlib, ctypes, os, shutil, sqlite3, subprocess, tempfile, time, h5py, numpy as np
 LIBC, MAPPED, ONCE = ctypes.CDLL(None), np.memmap("mapped", float), []
 def put(name, value, mode="w"):
     with open(name, mode) as file:
@@ -68,6 +71,7 @@ def batches(tmp_path_factory):
     folder = tmp_path_factory.mktemp("shared")
     for name in ("update", "counter", "data", "mapped"):
         (folder / name).write_text("0" * 8)
+    (folder / "main.sh").write_text(". ./included")
     for name in ("rows.db", "log.db", "data.db"):
         with contextlib.closing(sqlite3.connect(folder / name)) as database:
             database.execute("create table t (v)")
@@ -107,6 +111,14 @@ def test_logs_data_and_caches_are_not_shared_results(batches):
 
 def test_one_worker_may_do_as_it_likes(batches):
     check([("only", batch) for _, batch in batches], bool)
+
+
+def test_a_process_may_keep_a_file_of_its_own_whichever_thread_it_serves():
+    watch = InterferenceWatch()
+    for thread in ("first", "second"):
+        watch.check(Batch([], {}, frozenset({"/r"}), thread, {"/r": Writes(5, (10.0, 20.0))}, runner="one"))
+    with pytest.raises(fera.ModelError, match="void"):
+        watch.check(Batch([], {}, frozenset({"/r"}), "first", {"/r": Writes(5, (10.0, 20.0))}, runner="another"))
 
 
 def test_first_trials_that_overlap_are_enough():

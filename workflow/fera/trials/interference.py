@@ -30,15 +30,19 @@ _READING_SECONDS = 0.005
 class _WrittenFile:
     writes: dict[str, Writes] = field(default_factory=dict)
     """By worker, with the trials of all its batches and the span of its first."""
+    runners: set[str] = field(default_factory=set)
+    """Those that wrote it. A file that only one writes is its own, whichever threads it has served."""
     is_read: bool = False
 
-    def add(self, worker: str, writes: Writes) -> None:
+    def add(self, batch: Batch, writes: Writes) -> None:
+        worker = batch.worker
+        self.runners.add(batch.runner or worker)
         earlier = self.writes.get(worker)
         self.writes[worker] = Writes(earlier.trials + writes.trials, earlier.span) if earlier else writes
 
     def is_shared(self) -> bool:
         """A file that each worker writes only once is a cache, unless one did so while another was using it."""
-        if not self.is_read or len(self.writes) < 2:
+        if not self.is_read or len(self.writes) < 2 or len(self.runners) < 2:
             return False
         if any(writes.trials > 1 for writes in self.writes.values()):
             return True
@@ -63,7 +67,7 @@ class InterferenceWatch:
 
     def _check_shared_files(self, batch: Batch) -> None:
         for path, writes in batch.writes.items():
-            self._written.setdefault(path, _WrittenFile()).add(batch.worker, writes)
+            self._written.setdefault(path, _WrittenFile()).add(batch, writes)
         for path in batch.read_back:
             self._written.setdefault(path, _WrittenFile()).is_read = True
         for path in sorted({*batch.writes, *batch.read_back}):

@@ -135,6 +135,8 @@ class Batch:
     """The files that the trials wrote."""
     changed: str | None = None
     """The name of a fact that stopped being true while these trials, or the worker's earlier ones, relied on it."""
+    runner: str | None = None
+    """Names the model's process and its successors, which a worker's threads take turns to use."""
 
     @property
     def host(self) -> str:

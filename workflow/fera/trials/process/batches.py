@@ -3,6 +3,7 @@
 import os
 import threading
 import time
+import uuid
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -38,6 +39,7 @@ class BatchRunner:
     def __init__(self, job: Job, memory: int | None = None) -> None:
         self._job = job
         self._memory = memory
+        self._name = uuid.uuid4().hex
         self._process: ModelProcess | None = None
         self._data_files = DataFiles(job)
         self._abandoned: Callable[[], bool] = _never
@@ -65,6 +67,7 @@ class BatchRunner:
             writes=news.writes,
             changed=news.changed,
             worker=f"{os.uname().nodename}:{os.getpid()}:{threading.get_ident()}",
+            runner=self._name,
         )
 
     def close(self) -> None:

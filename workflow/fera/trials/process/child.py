@@ -33,6 +33,7 @@ from fera.trials.process.loading import load
 from fera.trials.process.messages import CallReport, Order
 from fera.trials.process.pipes import Sender
 from fera.trials.process.reimport import LocalImports
+from fera.trials.process.variables import CacheConditions
 
 _LEAK_ALLOWANCE_BYTES = 256 * 2**20
 """The growth that even a small process is allowed. Less would save memory, but load the model again more often."""
@@ -120,7 +121,8 @@ def _serve(inbox: Connection, outbox: Sender) -> None:
     job: Job = inbox.recv()
     files = FileWatch(job)
     if job.cache:
-        share_through(job.cache, files.facts, files.adopt)
+        conditions = CacheConditions(files, job.folder)
+        share_through(job.cache, conditions.facts, conditions.adopt)
     watch_engines()
 
     status, function_or_cause, _ = _attempt(job, load, job)

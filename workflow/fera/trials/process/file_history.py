@@ -74,6 +74,10 @@ class FileHistory:
         if trial.first_launch is None:
             trial.first_launch = time.time()
 
+    def written_in_this_trial(self) -> set[str]:
+        """By the paths that the model opens."""
+        return {place.opened for place in self._trial.written.values()}
+
     def read_again(self, place: Place) -> bool:
         """Note a read of a file whose kind is known. Returns False for any other."""
         path = place.path

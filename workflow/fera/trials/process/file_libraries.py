@@ -20,6 +20,7 @@ _READERS = {
     "pyarrow.json": ("read_json",),
     "pyarrow.parquet.core": ("read_table", "ParquetFile.__init__", "ParquetDataset.__init__"),
     "polars": ("read_csv", "read_ipc", "read_parquet", "scan_csv", "scan_ipc", "scan_parquet"),
+    "scipy.io._fast_matrix_market": ("mmread", "mminfo"),
 }
 _WRITERS = {
     "pyarrow.csv": ("write_csv",),
@@ -27,12 +28,17 @@ _WRITERS = {
     "pyarrow.ipc": ("new_file", "new_stream"),
     "pyarrow.parquet.core": ("ParquetWriter.__init__",),
     "polars": ("DataFrame.write_csv", "DataFrame.write_ipc", "DataFrame.write_parquet"),
+    "scipy.io._fast_matrix_market": ("mmwrite",),
 }
 _OPENERS = {"h5py": ("File.__init__",), "tables": ("File.__init__",), "pyarrow": ("memory_map",)}
 """By module, the functions whose first path is a file that they read, write, or open in the mode that follows it."""
 
-_PATH_KEYWORDS = ("name", "filename", "path", "source", "input_file", "output_file", "where", "dest", "sink", "file")
+_PATH_KEYWORDS = (
+    *("name", "filename", "path", "file", "source", "input_file"),
+    *("output_file", "where", "dest", "sink", "target"),
+)
 
+_SQL_COMMENT = re.compile(r"(?s)--[^\n]*|/\*.*?\*/")
 _SQL_READ = re.compile(r"(?is)\s*(select|with)\b.*?\bfrom\b(?!\s+[\"']?sqlite_)")
 _SQL_WRITE = re.compile(r"(?i)\s*(insert|replace|update|delete|drop)\b")
 _SQL_TEMPORARY = re.compile(r"(?i)\s*create\s+temp")
@@ -167,6 +173,7 @@ def _statement_listener(name: str) -> Callable[[str], None]:
     def listen(statement: str) -> None:
         nonlocal write_event
         file = name if os.getcwd() == cwd else os.path.join(cwd, name)
+        statement = _SQL_COMMENT.sub(" ", statement)
         if _SQL_READ.match(statement):
             sys.audit(file_events.READ, file)
         elif _SQL_WRITE.match(statement):

@@ -18,7 +18,7 @@ from threading import Lock, get_ident
 from typing import Any
 
 from fera.core.arrays import TrialStatus
-from fera.trials.engines import file_events
+from fera.trials.engines import file_events, recorders
 from fera.trials.identity.installed import is_within
 from fera.trials.identity.listings import EVERYTHING
 from fera.trials.job import Job
@@ -27,6 +27,7 @@ from fera.trials.process.file_history import FileHistory
 from fera.trials.process.file_libraries import watch_libraries
 from fera.trials.process.file_places import Place, Places
 from fera.trials.process.messages import FileReport
+from fera.trials.process.program_inputs import files_in_command, files_named_within
 
 _NO_FOLDER_DESCRIPTOR = (None, -1)
 """How an event says that a name is relative to the working folder."""
@@ -66,7 +67,10 @@ class FileWatch:
             "glob.glob/2": self._glob,
             "pathlib.Path.glob": self._glob_in_path,
             "pathlib.Path.rglob": self._glob_below_path,
-            **dict.fromkeys(("subprocess.Popen", "os.system", "os.posix_spawn", "os.fork"), self._launch),
+            "subprocess.Popen": self._open_process,
+            "os.posix_spawn": self._spawn,
+            "os.system": self._launch,
+            "os.fork": self.history.launch,
             file_events.READ: self._read,
             file_events.OVERWRITE: self._write,
             file_events.APPEND: self._write,
@@ -156,8 +160,24 @@ class FileWatch:
     def _pause(self) -> None:
         self._is_paused = True
 
-    def _launch(self, *_: Any) -> None:
+    def _open_process(self, program: Any, command: Any, folder: Any, variables: Any) -> None:
+        self._launch(command, os.fsdecode(folder or ""))
+
+    def _spawn(self, program: Any, command: Any, variables: Any) -> None:
+        self._launch(command)
+
+    def _launch(self, command: Any, folder: str = "") -> None:
+        """What the trial has written and hands to a program is read back. Other files may be the program's outputs."""
         self.history.launch()
+        names = files_in_command(command, folder)
+        written = self.history.written_in_this_trial()
+        if written:
+            names += files_named_within(names, written)
+        for name in names:
+            recorders.WATCH.before_reading(name)
+            place = self._places.find(name)
+            if place and place.opened in written:
+                self.history.read_again(place)
 
     def _open(self, file: Any, mode: str | None, flags: int) -> None:
         if isinstance(file, int):  # A descriptor was noted when it was opened by name.
@@ -228,6 +248,7 @@ class FileWatch:
             self._write(destination)
 
     def _rename(self, source: Any, destination: Any, *descriptors: int) -> None:
+        recorders.WATCH.before_reading(os.fsdecode(source))  # Under its new name it is not known for a recorder's.
         place = self._place(destination)
         if place is None or descriptors[-1] not in _NO_FOLDER_DESCRIPTOR:
             return
