@@ -77,6 +77,10 @@ DOUBLES_X = {
         "lib/p.py": "x = 1",
     },
     "with the response in main": "def main():\n    x = 1\n    y = f(x)\ndef f(y):\n    return 2*y\nmain()",
+    "beside a file that is only mentioned": {
+        "frame.py": "import os\nx = 1\nprint('after', 'old.py')\ny = 2*x or os.system('cls')",
+        "old.py": "x = 1",
+    },
     "hiding a library": {"frame.py": "import numbers\ny = 2*numbers.x", "numbers.py": "x = 1"},
 }
 

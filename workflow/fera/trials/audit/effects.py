@@ -46,6 +46,9 @@ _FEWEST_IDLE_MOVES = 2
 _MOST_LOOKS = 3
 """A look at the extremes is made again if it finds an effect, or if the model does not finish there."""
 
+_MOST_LOOKS_TIMED_OUT = 2
+"""Each keeps the user waiting for a result that is in hand. After a second, the hang is not due to the other inputs."""
+
 
 class EffectSearch:
     """Give it the endings of its `path`, or the `progress` of a search that has had them. Then call `idle_inputs`."""
@@ -61,6 +64,7 @@ class EffectSearch:
         """For each input that has shown an effect, the side to which it raises a response."""
         self._idle_moves: dict[Group, int] = {}
         """For the others, how many moves have changed nothing."""
+        self._looks_timed_out = 0
         if progress:
             self._raising_side = dict(progress["raising_side"])
             self._idle_moves = {tuple(group): moves for group, moves in progress["idle_moves"]}
@@ -104,9 +108,9 @@ class EffectSearch:
             all_told = self._look_at_extremes(bench, job, seconds, suspects, reach)
             if len(self._idle_moves) < len(suspects):
                 continue
-            if all_told:
+            if all_told or self._looks_timed_out >= _MOST_LOOKS_TIMED_OUT:
                 break
-            reach /= 2
+            reach /= 4 if self._looks_timed_out else 2  # A trial that hangs costs far more than one that fails.
         return [name for group, moves in self._idle_moves.items() if moves >= _FEWEST_IDLE_MOVES for name in group]
 
     def _positions(self, groups: Sequence[Group]) -> list[Position]:
@@ -137,6 +141,8 @@ class EffectSearch:
                 all_told = False  # Each move from there would only wait as long again.
             else:
                 moves += [(group, extreme, extreme | dict.fromkeys(group, side * FAR)) for group in suspects]
+        if not all_told:
+            self._looks_timed_out += 1
         run_new(after for _, _, after in moves)
         for group, before, after in moves:
             first = endings[self._key(before)]

@@ -12,7 +12,7 @@ from fera.trials.engines import file_events
 from fera.trials.engines.startup.fera_values import FILE_VARIABLE
 from fera.trials.scripts.python.assignments import Container
 from fera.trials.scripts.python.rewriting import trials_value
-from fera.trials.scripts.python.sources import parsed_or_empty, starts_programs
+from fera.trials.scripts.python.sources import may_start_programs
 
 
 @contextlib.contextmanager
@@ -39,4 +39,4 @@ def passing_on(values: Mapping[str, Any], sources: Mapping[str, bytes], root: st
 
 @functools.lru_cache(maxsize=1)
 def _starts_programs(sources: tuple[bytes, ...]) -> bool:
-    return any(starts_programs(parsed_or_empty(source)) for source in sources)
+    return any(map(may_start_programs, sources))

@@ -12,6 +12,7 @@ from fera.trials.engines import file_events
 from fera.trials.identity.installed import is_within
 from fera.trials.scripts.folder_plan import plan_folder
 from fera.trials.scripts.python.source_text import Edit, Point
+from fera.trials.scripts.python.sources import parsed_or_empty
 from fera.trials.scripts.script import Script
 from fera.trials.scripts.trial_folder import ROOT_MARK
 
@@ -25,11 +26,16 @@ def mirrored_folders(script: Script) -> set[str]:
     return folders - {os.sep}
 
 
-def edits_of_full_paths(parent: ast.AST, folders: Collection[str]) -> Iterator[Edit]:
+def edits_of_full_paths(source: bytes, folders: Collection[str]) -> Iterator[Edit]:
     """For each text that begins with a path in one of these real `folders`."""
+    if b'"/' in source or b"'/" in source:  # A generated model may take seconds to parse.
+        yield from _edits_within(parsed_or_empty(source), folders)
+
+
+def _edits_within(parent: ast.AST, folders: Collection[str]) -> Iterator[Edit]:
     for node in ast.iter_child_nodes(parent):
         if not isinstance(node, ast.Constant | ast.JoinedStr):
-            yield from edits_of_full_paths(node, folders)
+            yield from _edits_within(node, folders)
         elif _may_begin_a_path(node, parent):
             yield from _edit_of(node, folders)
 

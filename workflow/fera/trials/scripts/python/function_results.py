@@ -16,6 +16,8 @@ from fera.trials.engines.startup.fera_reporter import is_library
 @functools.lru_cache(maxsize=1)
 def names_in_functions(expressions: tuple[str, ...], sources: tuple[bytes, ...]) -> frozenset[str]:
     """Those that the expressions use, and that only functions assign. The first of the `sources` is the script."""
+    if not any(b"def " in source for source in sources):
+        return frozenset()
     used = {name for text in expressions for name in _global_names(symtable.symtable(text, "<response>", "eval"))}
     tables = [_table_of(source) for source in sources]
     at_top_level = {symbol.get_name() for symbol in tables[0].get_symbols() if symbol.is_local()}

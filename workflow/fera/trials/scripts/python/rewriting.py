@@ -14,7 +14,6 @@ from fera.trials.scripts.constants import Assignment
 from fera.trials.scripts.python.assignments import Container, Site
 from fera.trials.scripts.python.full_paths import edits_of_full_paths, mirrored_folders
 from fera.trials.scripts.python.source_text import Edit, Point, SourceText
-from fera.trials.scripts.python.sources import parsed_or_empty
 from fera.trials.scripts.script import Script
 
 
@@ -51,7 +50,7 @@ def _rewritten(
         edits[assignment.path] += edits_of(assignment.name, assignment.site)
     folders = mirrored_folders(script)
     for path, text in sources.items():
-        edits[path] += edits_of_full_paths(parsed_or_empty(text), folders)
+        edits[path] += edits_of_full_paths(text, folders)
     return {path: SourceText(sources[path]).edited(_outermost(edits[path])) for path in edits if edits[path]}
 
 

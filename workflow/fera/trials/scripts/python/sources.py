@@ -2,6 +2,7 @@
 
 import ast
 import os
+import re
 from collections.abc import Iterator
 
 from fera.core import paths
@@ -12,9 +13,10 @@ from fera.trials.job import Source
 
 _FILE_RUNNERS = {"exec", "run_path", "spec_from_file_location"}
 _IMPORTERS = {"import_module", "__import__", "run_module"}
+_COMMAND_RUNNERS = {"system", "popen", "Popen", "run", "call", "check_call", "check_output"}
 
-_PROGRAM_STARTERS = {"subprocess", "multiprocessing", "concurrent", "joblib", "system", "popen"}
-"""Modules, and functions of `os`."""
+_PROGRAM_STARTER = re.compile(rb"subprocess|multiprocessing|concurrent|joblib|os\.system|popen|from os import")
+"""The text is searched, since each process asks, and a generated model may take seconds to parse."""
 
 _MOST_PATH_PARTS = 6
 """More pieces of text than this in one call are no path."""
@@ -62,17 +64,8 @@ def calls_in(tree: ast.AST) -> list[ast.Call]:
     return sorted(calls, key=lambda call: (call.lineno, call.col_offset))
 
 
-def starts_programs(tree: ast.Module) -> bool:
-    for node in ast.walk(tree):
-        if isinstance(node, ast.Attribute):
-            name = node.attr if getattr(node.value, "id", None) == "os" else ""
-        elif isinstance(node, ast.ImportFrom):
-            name = node.module or ""
-        else:
-            name = node.name if isinstance(node, ast.alias) else ""
-        if name.partition(".")[0] in _PROGRAM_STARTERS:
-            return True
-    return False
+def may_start_programs(text: bytes) -> bool:
+    return _PROGRAM_STARTER.search(text) is not None
 
 
 def parsed_or_empty(text: bytes) -> ast.Module:
@@ -95,7 +88,7 @@ def _added_folders(tree: ast.Module, source: Source, script_folder: str) -> Iter
     for statement in ast.walk(tree):
         if not isinstance(statement, ast.Expr | ast.Assign | ast.AugAssign):
             continue
-        if not any(ast.unparse(node) in changers for node in ast.walk(statement) if isinstance(node, ast.Attribute)):
+        if not any(_last_two_names(node) in changers for node in ast.walk(statement)):
             continue
         parts = _with_definitions(statement, tree)
         texts = [text for part in parts for text in _texts_in(part)][:_MOST_PATH_PARTS]
@@ -107,9 +100,17 @@ def _added_folders(tree: ast.Module, source: Source, script_folder: str) -> Iter
             yield from (folder for folder in folders if os.path.isdir(folder))
 
 
+def _last_two_names(node: ast.AST) -> str | None:
+    """Of an attribute: "sys.path" for `os.sys.path`."""
+    if not isinstance(node, ast.Attribute):
+        return None
+    owner = node.value.attr if isinstance(node.value, ast.Attribute) else getattr(node.value, "id", "")
+    return f"{owner}.{node.attr}"
+
+
 def _path_changers(tree: ast.Module) -> set[str]:
     """What a statement that changes `sys.path` has in it, under the file's own imports."""
-    changers = {"sys.path", "os.sys.path", "site.addsitedir"}
+    changers = {"sys.path", "site.addsitedir"}
     for node in ast.walk(tree):
         if isinstance(node, ast.Import):
             changers |= {f"{alias.asname}.path" for alias in node.names if alias.name == "sys"}
@@ -163,31 +164,43 @@ def _modules_named_in_text(tree: ast.Module) -> list[str]:
 
 def _files_that_are_run(tree: ast.Module, source: Source, script_folder: str) -> Iterator[str]:
     """`exec(open("gravity.py").read())` is how many scripts stand in for Tcl's `source`."""
-    if not starts_programs(tree) and not any(called_name(call) in _FILE_RUNNERS for call in calls_in(tree)):
+    if b".py" not in source.text:
         return
-    starts = [script_folder, os.path.dirname(source.path), *_folders_changed_to(tree, script_folder)]
+    calls = calls_in(tree)
+    starts = [script_folder, os.path.dirname(source.path), *_folders_changed_to(calls, script_folder)]
+    for texts in (*_texts_of_run_files(tree, calls), *_words_of_commands(source, tree, calls)):
+        for name in [text for text in texts if text.endswith(".py")]:
+            files = [paths.absolute(guess, start) for guess in _guesses_of_file(name, texts) for start in starts]
+            yield from [file for file in files if os.path.isfile(file)][:1]
+
+
+def _texts_of_run_files(tree: ast.Module, calls: list[ast.Call]) -> Iterator[list[str]]:
+    """The pieces of each path that may go to `exec` or the like. A function of the script's may pass it on."""
+    if not any(called_name(call) in _FILE_RUNNERS for call in calls):
+        return
     values = [node.value for node in ast.walk(tree) if isinstance(node, ast.Assign)]
     values += [node.iter for node in ast.walk(tree) if isinstance(node, ast.For)]
-    for value in (*calls_in(tree), *values):
-        for name in [text for text in _texts_in(value) if ".py" in text]:
-            guesses = _guesses_of_file(name, _with_definitions(value, tree))
-            files = [paths.absolute(guess, start) for guess in guesses for start in starts]
-            yield from [file for file in files if _is_python_file(file)][:1]
+    for value in (*calls, *values):
+        if any(text.endswith(".py") for text in _texts_in(value)):
+            yield [text for part in _with_definitions(value, tree) for text in _texts_in(part)]
 
 
-def _guesses_of_file(name: str, parts: list[ast.AST]) -> list[str]:
-    """The likeliest first. The name may follow its folders' names, or be a word of a command line."""
-    texts = [text for part in parts for text in _texts_in(part)]
+def _words_of_commands(source: Source, tree: ast.Module, calls: list[ast.Call]) -> Iterator[list[str]]:
+    if not may_start_programs(source.text):
+        return
+    for call in calls:
+        if called_name(call) in _COMMAND_RUNNERS:
+            texts = [text for part in _with_definitions(call, tree) for text in _texts_in(part)]
+            yield [*texts, *(word for text in texts for word in text.split())]
+
+
+def _guesses_of_file(name: str, texts: list[str]) -> list[str]:
+    """The likeliest first. Some of the `texts` before the name may be those of its folders."""
     folders = [text for text in texts[: texts.index(name)] if not text.endswith(".py")][-_MOST_PATH_PARTS:]
-    joined = [os.sep.join([*folders[first:], name]) for first in range(len(folders))]
-    alone = [name, *name.split()]
-    return [form for guess in (*joined, *alone) for form in (guess, guess.lstrip(os.sep))]
+    guesses = [os.sep.join([*folders[first:], name]) for first in range(len(folders) + 1)]
+    return [form for guess in guesses for form in (guess, guess.lstrip(os.sep))]
 
 
-def _folders_changed_to(tree: ast.Module, script_folder: str) -> list[str]:
-    changes = [call for call in calls_in(tree) if called_name(call) == "chdir"]
+def _folders_changed_to(calls: list[ast.Call], script_folder: str) -> list[str]:
+    changes = [call for call in calls if called_name(call) == "chdir"]
     return [paths.absolute(text, script_folder) for call in changes for text in _texts_in(call)]
-
-
-def _is_python_file(path: str) -> bool:
-    return path.endswith(".py") and os.path.isfile(path)

@@ -63,9 +63,9 @@ class LastAnswers:
 def _asks_opensees(text: str, sources: tuple[bytes, ...]) -> bool:
     """Itself, or through the script's functions."""
     called = _called_in(ast.parse(text, mode="eval"))
-    if not called:
-        return False
-    trees = [parsed_or_empty(source) for source in sources]
+    # A generated model may take seconds to parse, and seldom defines a function that a response calls.
+    has_helper = any(f"def {name}".encode() in source for name in called for source in sources)
+    trees = [parsed_or_empty(source) for source in sources] if has_helper else []
     functions = [node for tree in trees for node in ast.walk(tree) if isinstance(node, ast.FunctionDef)]
     while True:
         further = {name for function in functions if function.name in called for name in _called_in(function)}
