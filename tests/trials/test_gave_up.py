@@ -1,12 +1,14 @@
 """Trials whose analysis gave up: a bar of strength fy under a load P, which it cannot carry if P > fy."""
 
 import dataclasses
+import inspect
 
 import numpy as np
 import pytest
 from scipy import stats
 
 import fera
+from commands import command
 from fera.protocol.analysis import TooManyTrials
 from fera.protocol.gave_up import with_both_readings
 from fera.trials.store.summary import summarise_store
@@ -121,3 +123,13 @@ def test_the_trials_of_a_likelihood_are_judged_alike(open_campaign, tmp_path):
     assert (decided.new_trials, decided.log_evidence) == (0, other["log_evidence"])
     (inner,) = summarise_store(campaign.store, 0)["within"].values()
     assert inner["gave_up"]["not_converged"] > inner["gave_up"]["finished"] == 0
+
+
+@pytest.mark.slow
+def test_check_says_that_the_trial_at_the_means_gave_up(tmp_path):
+    (tmp_path / "bar.py").write_text("import numpy as np\n" + inspect.getsource(bar))
+    inputs = "".join(
+        f'{name} = {{ distribution = "normal", mean = {mean}, std = 1 }}\n' for name, mean in (("fy", 10), ("P", 12))
+    )
+    (tmp_path / "campaign.toml").write_text(f'[model]\nfunction = "bar.py:bar"\naudit = false\n[inputs]\n{inputs}')
+    assert "The analysis gave up in that trial" in command("check", tmp_path / "campaign.toml").stdout

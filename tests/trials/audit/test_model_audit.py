@@ -86,6 +86,16 @@ def test_no_trial_without_a_time_limit_is_far_out_and_few_wait_for_one():
     assert bench.waits == 1
 
 
+def test_a_mode_shape_that_changes_sign_only_now_and_then_is_found():
+    def new_process():
+        signs = iter([1] * 5 + [-1] * 20)
+        return lambda x: (2 + x) * next(signs)
+
+    model = fera.Model(lambda x: x.nodeEigenvector(), X)
+    job, _ = pack(model)
+    assert "after other trials" in audit_model(Calls(new_process), model, job, may_stop=True).state
+
+
 def test_hardening_shows_only_once_the_yield_stress_is_low_and_the_load_high():
     inputs = INPUTS | {"b": fera.Uniform(lower=0.01, upper=0.05)}
     assert findings_of(lambda fy, P, b: P + max(P - fy, 0) / b, inputs).idle == ()

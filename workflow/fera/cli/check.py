@@ -122,6 +122,11 @@ def _show_trial(batch: Batch) -> None:
 
 
 def _show_likely_mistakes(file: CampaignFile, trial: Piece) -> None:
+    if trial.gave_up and file.model.gave_up is None:
+        say(
+            "The analysis gave up in that trial, and the function returned these numbers all the same. If it is run to "
+            'collapse on purpose, set gave_up = "finished" for the model. If not, set gave_up = "not-converged".'
+        )
     failures = dict.fromkeys(analysis.problem.failure for analysis in file.analyses)
     for failure in filter(None, failures):
         with blaming(str(file.path)):

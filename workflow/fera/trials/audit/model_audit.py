@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 from fera.errors import ModelError
 from fera.problem.model import Model
+from fera.trials.audit import mode_shapes
 from fera.trials.audit.benches import ThisMachine
 from fera.trials.audit.comparing import Noise
 from fera.trials.audit.effects import EffectSearch, Group, with_time_limit
@@ -67,6 +68,11 @@ def _audit(bench: Bench, model: Model, job: Job) -> tuple[Findings, Unsteadiness
     groups = _in_groups(names, len(names) if len(names) <= _MOST_DEAR_MOVES else 1)
     endings, unsteadiness = _run_path(bench, job, search.path(groups))
     durations = [ending.duration for ending in endings if ending.finished]
+    if durations and unsteadiness == Unsteadiness() and not job.fresh and mode_shapes.reads_mode_shapes(job):
+        if min(durations) < mode_shapes.DEAR_SECONDS:
+            unsteadiness = mode_shapes.repeat_for_signs(bench, job, search.path(groups)[0])
+        elif model.script is not None:
+            unsteadiness = Unsteadiness(state=mode_shapes.DEAR_CASE)
     findings = Findings(
         is_done=bool(durations),
         fresh=job.fresh,
