@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 import fera
 from fera.problem import sanity_checks
+from fera.problem.branches import squares_both_signs
 from fera.problem.failure import parse_failure
 from fera.problem.operations import FUNCTIONS
 from fera.problem.rearranging import without_differences
@@ -132,3 +133,9 @@ def test_the_check_at_the_means_reads_arithmetic():
     (warning,) = sanity_checks.at_the_means(parse_failure("abs(a) / 3.6 > 20"), {"a": np.array([-0.036])})
     assert "abs(a) / 3.6 is 0.01, a long way" in warning
     assert sanity_checks.at_the_means(parse_failure("a > 1000 * a"), {"a": np.ones(1)}) == []
+
+
+@pytest.mark.parametrize(("side", "turns"), [("a^2", True), ("0.5 * a * a", True), ("2 * a * exp(b)", False)])
+def test_a_square_is_known_however_it_is_written(side, turns):
+    (comparison,) = parse_failure(f"{side} > 1").comparisons
+    assert squares_both_signs(comparison.term, VALUES) == turns

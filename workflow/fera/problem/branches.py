@@ -67,16 +67,24 @@ def crosses_a_kink(comparison: Comparison, sample: Mapping[str, Array]) -> bool:
 
 
 def squares_both_signs(expression: Expression, sample: Mapping[str, Array]) -> bool:
-    """Whether a power or a hypot is taken of something that has both signs in the sample, and so turns as abs does."""
+    """Whether a power or a hypot is taken of something that has both signs in the sample, and so turns as abs does.
+
+    A product of two such things, as in k * a * a, does too.
+    """
     if not isinstance(expression, Operation):
         return False
     if expression.name in ("**", "hypot"):
         bases = expression.operands[:1] if expression.name == "**" else expression.operands
-        for base in bases:
-            values = members_of(base, sample)
-            if ((values < 0).any(axis=-1) & (values > 0).any(axis=-1)).any():
-                return True
+        if any(_has_both_signs(base, sample) for base in bases):
+            return True
+    if expression.name == "*" and all(_has_both_signs(factor, sample) for factor in expression.operands):
+        return True
     return any(squares_both_signs(operand, sample) for operand in expression.operands)
+
+
+def _has_both_signs(expression: Expression, sample: Mapping[str, Array]) -> bool:
+    values = members_of(expression, sample)
+    return bool(((values < 0).any(axis=-1) & (values > 0).any(axis=-1)).any())
 
 
 def _split_once(branch: Branch, sample: Mapping[str, Array], most: int) -> list[Branch]:
