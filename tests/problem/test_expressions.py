@@ -135,7 +135,9 @@ def test_the_check_at_the_means_reads_arithmetic():
     assert sanity_checks.at_the_means(parse_failure("a > 1000 * a"), {"a": np.ones(1)}) == []
 
 
-@pytest.mark.parametrize(("side", "turns"), [("a^2", True), ("0.5 * a * a", True), ("2 * a * exp(b)", False)])
+@pytest.mark.parametrize(
+    ("side", "turns"), [("a^2", True), ("0.5 * a * a", True), ("cos(a)", True), ("2 * a * exp(b)", False)]
+)
 def test_a_square_is_known_however_it_is_written(side, turns):
     (comparison,) = parse_failure(f"{side} > 1").comparisons
     assert squares_both_signs(comparison.term, VALUES) == turns

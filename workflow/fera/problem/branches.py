@@ -69,11 +69,11 @@ def crosses_a_kink(comparison: Comparison, sample: Mapping[str, Array]) -> bool:
 def squares_both_signs(expression: Expression, sample: Mapping[str, Array]) -> bool:
     """Whether a power or a hypot is taken of something that has both signs in the sample, and so turns as abs does.
 
-    A product of two such things, as in k * a * a, does too.
+    Its cosine does too, and so does a product of two such things, as in k * a * a.
     """
     if not isinstance(expression, Operation):
         return False
-    if expression.name in ("**", "hypot"):
+    if expression.name in ("**", "hypot", "cos"):
         bases = expression.operands[:1] if expression.name == "**" else expression.operands
         if any(_has_both_signs(base, sample) for base in bases):
             return True
