@@ -64,6 +64,27 @@ def test_a_remote_sign_costs_no_trial():
     assert (with_abs.pf, with_abs.trials, with_abs.warnings) == (plain.pf, plain.trials, plain.warnings)
 
 
+@pytest.mark.parametrize(
+    ("first", "second", "betas"),
+    [
+        (lambda z: 4.7 + z, lambda z: 5 * np.maximum(z - 1, 0), (3.3, 2.6)),
+        (lambda z: 4.7 + z, lambda z: 0.3 * np.exp(1.1 * z), (3.3, math.log(8 / 0.3) / 1.1)),
+        (lambda z: 7 + 0.05 * z, lambda z: 5 + z, (20, 3)),
+        (lambda z: 4.7 + z, lambda z: 0 * z, (3.3, np.inf)),
+    ],
+    ids=["zero until yield", "skewed", "largest at the origin but steady", "a support"],
+)
+@pytest.mark.parametrize("size", [2, 20])
+def test_an_operand_is_not_judged_by_the_origin_alone(first, second, betas, size):
+    def model(x):
+        halves = x.reshape(len(x), 2, -1).sum(axis=2) / math.sqrt(size / 2)
+        return {"a": first(halves[:, 0]), "b": second(halves[:, 1])}
+
+    inputs = fera.Inputs({"x": fera.Normal(mean=0, std=1, size=size)})
+    result = solve(fera.FORM(), inputs, model, "max(a, b) > 8")
+    assert result.pf == pytest.approx(1 - stats.norm.cdf(betas).prod(), rel=0.01)
+
+
 def test_form_says_where_it_cannot_follow_the_branches():
     many = fera.Inputs({"z": fera.Normal(mean=0.1, std=1, size=25)})
     result = solve(fera.FORM(), many, lambda x: x, "max(abs(y)) > 4")
@@ -106,6 +127,7 @@ def test_mdrm_adds_the_branches_of_a_maximum():
         (SIGNED, "abs(b) > 3", "failed"),
         (SIGNED, "hypot(a, b) > 3.5", "unreliable"),
         (POSITIVE, "min(a, 2 * b) > 12", "unreliable"),
+        (POSITIVE, "(a - 10.5) * (a - 10.5) > 9", "unreliable"),
         (POSITIVE, "margin < 0", "failed"),
         (POSITIVE, "2 * margin < -1", "failed"),
     ],

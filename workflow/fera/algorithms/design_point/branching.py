@@ -1,16 +1,19 @@
 """Giving each way to fail that abs, max or min hides a search of its own.
 
-The first trials of the search, at the origin and beside it, show roughly how far off each branch is. A comparison is
-split only if several of its branches are near enough to matter, since a search for a remote one would waste trials.
+The first trials of the search, at the origin and beside it, show roughly how far off each branch is. An operand of a
+max or min may grow much faster further out, as a plastic strain does, so one that looks remote is also tried at a few
+distant points. Only the branches that are near enough to matter are searched, since a remote one would waste trials.
 """
 
 import dataclasses
+import functools
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from fera.algorithms.design_point import finite_differences
+from fera.algorithms.design_point.cut_set_search import EXPLORATION_LABEL
 from fera.algorithms.design_point.cut_sets import minimal_cut_sets
 from fera.algorithms.design_point.evaluator import Evaluator
 from fera.algorithms.design_point.finite_differences import FiniteDifferences
@@ -34,6 +37,13 @@ _MOST_BRANCHES_SEARCHED = 40
 _RANDOM_DIRECTIONS = 8
 """A model with a gradient function pays for no finite differences, so its slopes are measured in only so many random
 directions. That gives their length to about a quarter."""
+
+_DISTANT_PAIRS = 6
+_DISTANT_SPREAD = 3.0
+"""The distant trials are so many pairs of opposite points, whose variables have this standard deviation."""
+
+_DISTANT_REACH = 5.0
+"""How far, on average, the furthest of those points lies along any one direction."""
 
 _FAMILY_REACH = 3.0
 """Another response is searched if its linearised β is under this many times 1 + the least. The allowance is wide, as a
@@ -97,12 +107,22 @@ class _FirstTrials:
     responses: Mapping[str, Array]
     step: float
     """A margin's changes from the origin have the length step·|∇g|."""
+    distant_responses: Callable[[], Mapping[str, Array]]
+    """The responses of finished trials far from the origin. They are run when this is first called."""
 
     def beta(self, comparison: Comparison) -> float:
         """g/|∇g| at the origin."""
         margins = comparison.margin(self.responses)
         slope = float(np.linalg.norm(margins[1:] - margins[0])) / self.step
         return float(margins[0]) / slope if slope > 0 else np.inf
+
+    def distant_beta(self, comparison: Comparison) -> float:
+        """The same, with the slope taken to the distant trial that is nearest to failing."""
+        at_origin = float(comparison.margin(self.responses)[0])
+        margins = comparison.margin(self.distant_responses())
+        least = float(np.min(margins, initial=at_origin, where=~np.isnan(margins)))
+        slope = (at_origin - least) / _DISTANT_REACH
+        return at_origin / slope if slope > 0 else np.inf
 
 
 def split_into_branches(problem: Problem, evaluator: Evaluator, fixed_step: float | None) -> Branching:
@@ -156,24 +176,49 @@ def _run_first_trials(problem: Problem, evaluator: Evaluator, fixed_step: float 
     responses, finished = evaluator.responses_at(u, finite_differences.LABEL)
     if not finished[0]:
         return None
-    return _FirstTrials({name: values[finished] for name, values in responses.items()}, step)
+    distant_responses = functools.cache(lambda: _run_distant_trials(problem, evaluator))
+    return _FirstTrials(_rows(responses, finished), step, distant_responses)
+
+
+def _run_distant_trials(problem: Problem, evaluator: Evaluator) -> Mapping[str, Array]:
+    shape = (_DISTANT_PAIRS, problem.inputs.dimension)
+    u = _DISTANT_SPREAD * stream(problem.seed, "distant branches").standard_normal(shape)
+    responses, finished = evaluator.responses_at(np.vstack([u, -u]), EXPLORATION_LABEL)
+    return _rows(responses, finished)
+
+
+def _rows(responses: Mapping[str, Array], chosen: Array) -> Mapping[str, Array]:
+    return {name: values[chosen] for name, values in responses.items()}
 
 
 def _near_branches(branches: list[Branch], first_trials: _FirstTrials) -> list[Comparison]:
     """Those that are worth a search, nearest first."""
     betas = {branch: first_trials.beta(branch.comparison) for branch in branches}
-    reachable: list[Branch] = sorted((branch for branch in betas if betas[branch] < np.inf), key=betas.__getitem__)
+    near_families = {branch.family for branch in _within_reach(betas)}
+    for branch in branches:
+        if branch.family not in near_families:
+            betas[branch] = min(betas[branch], first_trials.distant_beta(branch.comparison))
+    near = [branch.comparison for branch in _within_reach(betas)]
 
-    near: dict[Comparison, None] = {}
+    # Left out, this one would have the nearest stand in for it at the origin, and lead that one's search astray.
+    worst_at_origin = min(branches, key=lambda branch: branch.comparison.margin(first_trials.responses)[0])
+    near = list(dict.fromkeys([*near, worst_at_origin.comparison]))
+    if len(near) > _MOST_BRANCHES_SEARCHED:
+        raise TooManyBranches
+    return near
+
+
+def _within_reach(betas: Mapping[Branch, float]) -> list[Branch]:
+    """Nearest first."""
+    reachable = sorted((branch for branch in betas if betas[branch] < np.inf), key=betas.__getitem__)
+    near = []
     least_in_family: dict[tuple[int, ...], float] = {}
     for branch in reachable:
         least_of_all = max(betas[reachable[0]], 0)
         least = max(least_in_family.setdefault(branch.family, betas[branch]), _LEAST_BETA_FOR_OTHER_SIGN)
         if betas[branch] < min(_FAMILY_REACH * (1 + least_of_all), least + _OTHER_SIGN_REACH):
-            near[branch.comparison] = None
-    if len(near) > _MOST_BRANCHES_SEARCHED:
-        raise TooManyBranches
-    return list(near)
+            near.append(branch)
+    return near
 
 
 def _branched(failure: Failure, by_comparison: list[list[Comparison]]) -> BranchedFailure:

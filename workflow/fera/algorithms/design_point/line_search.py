@@ -11,12 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from fera.algorithms.design_point.linearisation import Linearisation, Step
-from fera.algorithms.design_point.point import FARTHEST
+from fera.algorithms.design_point.point import FARTHEST, ON_LIMIT_STATE
 from fera.algorithms.design_point.waves import Waves, ask_margins
 from fera.core.arrays import Array
-
-ON_LIMIT_STATE = 1e-3
-"""A point within this distance counts as on the limit state. It moves β by no more than the same amount."""
 
 _LONGEST_STEP = 6.0
 """A nearly level response suggests a huge step, to inputs at which a model may well not run. Most β are less."""

@@ -9,6 +9,9 @@ import numpy as np
 from fera.core.arrays import Array
 from fera.reducers.regions import Region, union_probability
 
+ON_LIMIT_STATE = 1e-3
+"""A point within this distance counts as on the limit state. It moves β by no more than the same amount."""
+
 FARTHEST = 15.0
 """A search gives up at this distance from the origin. A plane so far out has a probability under 1e-50."""
 _SAME_POINT = 0.15
@@ -70,7 +73,8 @@ class SearchPoint:
     @property
     def is_remote(self) -> bool:
         """Whether the search went so far without finding failure that there is none that matters that way."""
-        return self.radius > FARTHEST and bool((self.g > 0).any())
+        is_short_of_failure = bool((self.g > 0).any()) or abs(self.distance_to_failure) < ON_LIMIT_STATE
+        return self.radius > FARTHEST and is_short_of_failure
 
     def is_near(self, u: Array) -> bool:
         """Whether a search at u has as good as found this point again."""

@@ -17,9 +17,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from fera.algorithms.design_point.gradients import Gradients
-from fera.algorithms.design_point.line_search import ON_LIMIT_STATE, Iterate, LineSearch, NoProgress, evaluate_at
+from fera.algorithms.design_point.line_search import Iterate, LineSearch, NoProgress, evaluate_at
 from fera.algorithms.design_point.linearisation import Linearisation, Step
-from fera.algorithms.design_point.point import COLLAPSE, FARTHEST, SearchPoint
+from fera.algorithms.design_point.point import COLLAPSE, FARTHEST, ON_LIMIT_STATE, SearchPoint
 from fera.algorithms.design_point.waves import Waves
 from fera.core.arrays import Array
 
