@@ -4,6 +4,7 @@ import pickle
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import fera
 from commands import command, project, run
@@ -84,6 +85,14 @@ def test_a_pickle_that_does_not_load_is_rebuilt_once(cache_folder, tmp_path, con
         assert fera.cached(build)() == [1.5, 2.5]  # a new wrapper remembers nothing, as in a new process
     assert (tmp_path / "builds.log").read_text() == "built\n" * 2
     assert list(cache_folder.glob("*.pickle")) == [path]
+
+
+@pytest.mark.skipif(not hasattr(stats, "Normal"), reason="this SciPy has no new-style variables")
+def test_a_scipy_variable_keeps_its_parameters(cache_folder):
+    def strength():
+        return stats.Normal(mu=300, sigma=20)
+
+    assert [fera.cached(strength)().mean() for _ in range(2)] == [300, 300]
 
 
 def test_a_value_that_does_not_pickle_leaves_no_file(cache_folder):

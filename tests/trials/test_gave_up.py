@@ -110,6 +110,25 @@ def test_a_second_reading_that_costs_too_much_is_given_up():
     assert "within 230 trials. 3 of them would then count as failures" in result.warnings[0]
 
 
+@pytest.mark.parametrize(
+    ("method", "failures", "second_pf", "status"),
+    [("form", 1, 1e-3, "unreliable"), ("form", 4, 1e-3, "approximate"), ("mdrm", 4, None, "unreliable")],
+)
+def test_a_method_that_steps_around_unfinished_trials_cannot_clear_them(method, failures, second_pf, status):
+    first = fera.Result(method=method, status="approximate", failure="u > 1", pf=1e-3, trials=30)
+    second = dataclasses.replace(first, pf=second_pf, status="approximate" if second_pf else "failed")
+    assert with_both_readings(first, 4, failures, lambda most_trials: second).status == status
+
+
+def test_a_cached_analysis_that_gave_up_counts_against_every_trial(open_campaign):
+    overloaded = fera.cached(bar)
+    model = fera.Model(lambda fy, P: overloaded(10.0, 12.0)["u"] * P / fy, INPUTS, audit=False)
+    for samples in (3, 6):  # The second run's process has the value from the store.
+        with open_campaign(model) as campaign:
+            result = campaign.run(fera.MonteCarlo(samples=samples), "y > 1")
+        assert (result.status, result.gave_up["trials"]) == ("unreliable", samples)
+
+
 def test_the_trials_of_a_likelihood_are_judged_alike(open_campaign, tmp_path):
     (tmp_path / "shape.csv").write_text("0.009\n0.018\n0.027\n")
     method = fera.BUS(samples=100, predictions=20, data=tmp_path / "shape.csv", response="shape", noise=0.004)

@@ -59,8 +59,9 @@ def check_whole(store):
 def test_sigkill_at_random_moments(campaign):
     store = campaign.with_suffix(".zarr")
     rng = np.random.default_rng(2026)
-    for workers in (1, 2, 3, 2):
-        before = len(calls(campaign))
+    # A run's first calls are the audit's or the repeats, and half of the kills come well after those.
+    for workers, least_calls in [(1, 0), (2, 200), (3, 0), (2, 100)]:
+        before = len(calls(campaign)) + least_calls
         with started(campaign, "--workers", workers) as process:
             until(lambda before=before: len(calls(campaign)) > before or process.poll() is not None)
             time.sleep(rng.uniform(0, 2))

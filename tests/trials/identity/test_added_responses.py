@@ -45,6 +45,15 @@ def test_a_script_gains_and_loses_responses(open_campaign, script):
         open_campaign(script(shear="4 * u"))
 
 
+def test_a_response_that_is_removed_twice_leaves_no_unfinished_trial(open_campaign, script):
+    sometimes_nan = {"shear": "u if x < 5.5 else float('nan')"}
+    for samples in (12, 30):
+        for responses in (sometimes_nan, {}):
+            with open_campaign(script(drift="u", **responses)) as campaign:
+                result = campaign.run(fera.MonteCarlo(samples=samples))
+            assert any(result.unfinished.values()) == bool(responses)
+
+
 def test_a_mistake_in_the_added_response_costs_no_stored_trial(open_campaign, script):
     with open_campaign(script(drift="u")) as campaign:
         campaign.run(FEW)

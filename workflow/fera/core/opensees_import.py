@@ -60,6 +60,11 @@ def import_advice(output: str) -> str | None:
         return None
     if "No module named 'openseespy'" in output:
         return f"OpenSeesPy is not installed for {sys.executable}. Run: pip install openseespy"
+    if "No module named 'openseespy." in output:
+        return (
+            "OpenSeesPy is missing: the package that has its name lacks its parts. Look for a stray openseespy on "
+            f"PYTHONPATH or beside the model, or install it for {sys.executable}."
+        )
     if "openseespymac requires arm64" in output:
         return (
             "OpenSeesPy 3.8 has no build for an Intel Mac. On Apple silicon, use a Python that is built for arm64. On "

@@ -29,46 +29,54 @@ _CHOICE = (
 )
 
 
-def with_both_readings(result: Result, gave_up: int, failures: int, read_again: Callable[[int], Result]) -> Result:
-    """`gave_up` of the result's trials kept their numbers, and `failures` of those fail by their numbers.
+def with_both_readings(result: Result, count: int, failures: int, read_again: Callable[[int], Result]) -> Result:
+    """`count` of the result's trials gave up and kept their numbers, and `failures` of those fail by their numbers.
 
     `read_again` runs the method with those trials as not converged, within the number of trials that it is given.
     """
-    counted = f"In {gave_up:,} of {result.trials:,} trials the analysis gave up, and the model still returned numbers."
-    if failures == gave_up and result.posterior is None:
+    counted = f"In {count:,} of {result.trials:,} trials the analysis gave up, and the model still returned numbers."
+    all_fail_anyway = failures == count and result.posterior is None
+    if all_fail_anyway and _counts_failures(result):
         warning = f"{counted} They all count as failures either way, but the moments include their numbers."
-        return _with(result, gave_up, None, warning if result.responses else None)
+        return _annotated(result, count, None, warning if result.responses else None)
 
     most_trials = result.trials + max(result.trials, _LEAST_FURTHER_TRIALS)
     try:
         other = read_again(most_trials)
     except TooManyTrials:
         other = None
-    if other and _same_answer(result, other):
+    if other and _same_answer(result, other) and (all_fail_anyway or _counts_failures(other)):
         warning = (
             f"{counted} pf is {words.probability(result.pf)} whether those count as finished or not, but any moments "
             "include their numbers. Set gave_up in the model to say which they are."
         )
-        return _with(result, gave_up, other, warning)
+        return _annotated(result, count, other, warning)
 
-    if other:
+    if other and not _counts_failures(other):
+        second = f"If they count as not converged, {_answer(other)}, which leaves out any collapse that they stand for."
+    elif other:
         second = f"If they count as not converged, {_answer(other)}."
     else:
         second = f"The answer with them as not converged was not found within {most_trials:,} trials."
         if result.failure and result.posterior is None:
-            second += f" {gave_up - failures:,} of them would then count as failures too, so pf may be far higher."
+            second += f" {count - failures:,} of them would then count as failures too, so pf may be far higher."
     warning = f"{counted} With those numbers, {_answer(result)}. {second} {_CHOICE}"
     status: Status = "failed" if result.status == "failed" else "unreliable"
-    return dataclasses.replace(_with(result, gave_up, other, warning), status=status)
+    return dataclasses.replace(_annotated(result, count, other, warning), status=status)
 
 
-def _with(result: Result, gave_up: int, other: Result | None, warning: str | None) -> Result:
+def _counts_failures(result: Result) -> bool:
+    """A pf without an interval is fitted to the responses' values, by a method that steps around unfinished trials."""
+    return result.pf is None or result.interval is not None
+
+
+def _annotated(result: Result, count: int, other: Result | None, warning: str | None) -> Result:
     reading = None
     if other:
         data = other.to_dict()
         reading = {key: data[key] for key in _READING_KEYS}
     warnings = (warning, *result.warnings) if warning else result.warnings
-    return dataclasses.replace(result, gave_up={"trials": gave_up, "if_not_converged": reading}, warnings=warnings)
+    return dataclasses.replace(result, gave_up={"trials": count, "if_not_converged": reading}, warnings=warnings)
 
 
 def _same_answer(first: Result, second: Result) -> bool:

@@ -1,11 +1,12 @@
 """Work that every trial of a campaign shares, such as reducing a model, done once for all its workers.
 
 A value is kept in the file "CALL-N.pickle", where CALL is a digest of the function and its arguments. The file holds
-two pickles: the digests of the data files that had been read, and then the value. N counts from 0, with one file for
-each content that those data files have had.
+two pickles: the digests of the data files that had been read, and then the value. A third holds the failed steps, if an
+analysis gave up in the function. N counts from 0, with one file for each content that those data files have had.
 """
 
 import contextlib
+import dataclasses
 import fcntl
 import functools
 import itertools
@@ -19,7 +20,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from fera.errors import NotConverged
-from fera.trials.engines.analysis_log import LOG
+from fera.trials.engines.analysis_log import LOG, FailedStep
 
 F = TypeVar("F", bound=Callable[..., Any])
 _Call = tuple[tuple[Any, ...], tuple[tuple[str, Any], ...]]
@@ -34,6 +35,13 @@ class _Sharing:
     """The digests of what this process has learned from the disk, as it found it. None if that is no longer known."""
     adopt: Callable[[dict[str, str]], bool]
     """Says whether such digests still hold. If so it puts them in the fingerprint, as running the function would."""
+
+
+@dataclass(frozen=True)
+class _Computed:
+    value: Any
+    failed_steps: tuple[FailedStep, ...] = ()
+    """Those at which an analysis gave up. They count against every trial that uses the value."""
 
 
 _sharing: _Sharing | None = None
@@ -62,7 +70,7 @@ class _Cached:
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self._function = function
-        self._values: dict[str, Any] = {}
+        self._values: dict[str, _Computed] = {}
         functools.update_wrapper(self, function, updated=())
 
     def __reduce__(self) -> Any:
@@ -75,14 +83,16 @@ class _Cached:
         key = repr(call) if is_simple else _digest(call)
         if key not in self._values:
             self._values[key] = _load_or_compute(self._function, call)
-        return self._values[key]
+        computed = self._values[key]
+        LOG.failed_steps += [step for step in computed.failed_steps if step not in LOG.failed_steps]
+        return computed.value
 
 
 class _OtherData(Exception):
     """A kept value was computed from data files that have since changed."""
 
 
-def _load_or_compute(function: Callable[..., Any], call: _Call) -> Any:
+def _load_or_compute(function: Callable[..., Any], call: _Call) -> _Computed:
     arguments, keywords = call
     compute = functools.partial(_computed_whole, function, arguments, dict(keywords))
     # A worker that cannot see the store, or write to it, does the work itself.
@@ -106,40 +116,51 @@ def _load_or_compute(function: Callable[..., Any], call: _Call) -> Any:
             except Exception:
                 # A pickle that is damaged, or that names a class which has moved, can raise anything. It is replaced.
                 free_paths.append(path)
-        value = compute()
+        computed = compute()
         data_files = _sharing.data_files()
         if data_files is not None:
-            _save(value, data_files, free_paths[0])
-        return value
+            _save(computed, data_files, free_paths[0])
+        return computed
 
 
-def _computed_whole(function: Callable[..., Any], arguments: tuple[Any, ...], keywords: dict[str, Any]) -> Any:
+def _computed_whole(function: Callable[..., Any], arguments: tuple[Any, ...], keywords: dict[str, Any]) -> _Computed:
     """Every trial will rest on the value, so it must not come from a failed analysis that went unnoticed."""
     failed_before = len(LOG.failed_steps)
     value = function(*arguments, **keywords)
-    for step in LOG.failed_steps[failed_before:]:
+    failed_steps = LOG.failed_steps[failed_before:]
+    for step in failed_steps:
         if step.ignored_attempts:
             raise NotConverged(f"In the cached function {function.__name__}, {step.describe()}")
-    return value
+    del LOG.failed_steps[failed_before:]
+    return _Computed(value, tuple(map(_beyond_recovery, failed_steps)))
 
 
-def _load(path: Path, adopt: Callable[[dict[str, str]], bool]) -> Any:
+def _beyond_recovery(step: FailedStep) -> FailedStep:
+    """No later analysis has these loads. None could mend the value, whatever it got beyond."""
+    return dataclasses.replace(step, structure=[], loading=["cached"])
+
+
+def _load(path: Path, adopt: Callable[[dict[str, str]], bool]) -> _Computed:
     with path.open("rb") as file:
         if not adopt(dict(pickle.load(file))):
             raise _OtherData
-        return pickle.load(file)
+        value = pickle.load(file)
+        has_failed_steps = bool(file.peek())
+        return _Computed(value, pickle.load(file) if has_failed_steps else ())
 
 
-def _save(value: Any, data_files: Mapping[str, str], path: Path) -> None:
+def _save(computed: _Computed, data_files: Mapping[str, str], path: Path) -> None:
     """The file appears whole or not at all. If it cannot be written, the next process does the work again."""
-    import cloudpickle
+    from fera.probability import scipy_pickling
 
     staged = path.with_name(f"{uuid.uuid4().hex}.part")
     try:
         with contextlib.suppress(OSError):
             with staged.open("wb") as file:
                 pickle.dump(dict(data_files), file)
-                cloudpickle.dump(value, file)
+                file.write(scipy_pickling.dumps(computed.value))
+                if computed.failed_steps:
+                    pickle.dump(computed.failed_steps, file)
             staged.replace(path)
     finally:
         staged.unlink(missing_ok=True)

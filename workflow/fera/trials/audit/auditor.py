@@ -37,7 +37,7 @@ from fera.trials.trial_cache import start_afresh
 if TYPE_CHECKING:
     from fera.trials.clusters.connection import Connection
 
-_QUICK_SECONDS = 10.0
+_MOST_SECONDS_HERE = 10.0
 """A trial that takes longer than this is not run unasked on a machine that the user did not give for trials."""
 
 _MOST_VARIABLES_NAMED = 5
@@ -97,7 +97,7 @@ class Auditor:
         if is_empty:
             start_afresh(self._store, self.packed.job)
             self._store.commit()
-            self._check(self._cluster)
+            self._audit_and_repeat(self._cluster)
         elif not self._checked.for_replay:
             self._check_before_reuse()
         elif self._checked.for_new_trials:
@@ -105,7 +105,7 @@ class Auditor:
         note_environment(self._store.path)
 
     def before_new_trials(self) -> None:
-        self._check(self._cluster)
+        self._audit_and_repeat(self._cluster)
 
     def end(self) -> None:
         """Look again, by the analysis' trials, at the inputs that seemed to have no effect."""
@@ -121,7 +121,8 @@ class Auditor:
                 self._keep(after_analysis(self._last_bench, model, job, self.findings, store, self._failure))
 
     def warnings(self) -> list[str]:
-        if not self.packed.model.audit:
+        """Without the audit, what it found earlier still stands if that spoils the stored trials."""
+        if not self.packed.model.audit and not self.findings.spoils_trials:
             return []
         warnings = self.findings.warnings(self.packed.model)
         if self._checked.obstacle:
@@ -133,22 +134,22 @@ class Auditor:
 
     def _check_before_reuse(self) -> None:
         if self._is_local:
-            self._check(self._here)
+            self._audit_and_repeat(self._here)
             return
         store = self._store.snapshot()
         seconds = StoredTrials.sample(store, self.packed.job.shapes).seconds()
-        is_quick = seconds < _QUICK_SECONDS
+        is_quick = seconds < _MOST_SECONDS_HERE
         if is_quick and self._changed_variables:
             # The workers still have the variables that they started with, so they would show no change.
-            self._refuse(self._repeat(self._here))
+            self._refuse_if_stale(self._repeat(self._here))
         if self._has_workers():
-            self._check(self._cluster)
+            self._audit_and_repeat(self._cluster)
         elif not is_quick:
             self._checked.obstacle = f"a trial takes up to {words.span(seconds)}, and the cluster was not needed"
         else:
             self._audit_if_due(self._here)
             if self._repeat(self._here):  # This machine may have other libraries or variables than the workers.
-                self._check(self._cluster)
+                self._audit_and_repeat(self._cluster)
         self._checked.for_replay = True
 
     def _has_workers(self) -> bool:
@@ -160,10 +161,10 @@ class Auditor:
             return bool(client.scheduler_info["workers"])
         return False
 
-    def _check(self, bench: Bench) -> None:
-        """Where the campaign's trials run."""
+    def _audit_and_repeat(self, bench: Bench) -> None:
+        """Audit the model and repeat stored trials. `bench` must be where the campaign's trials run."""
         self._audit_if_due(bench)
-        self._refuse(self._repeat(bench))
+        self._refuse_if_stale(self._repeat(bench))
         self._checked.for_replay = True
         self._checked.for_new_trials = True
 
@@ -233,7 +234,7 @@ class Auditor:
         self._amend(random=tuple(sorted(repeats.random)), format_1_checked=True)
         return None
 
-    def _refuse(self, mismatch: str | None) -> None:
+    def _refuse_if_stale(self, mismatch: str | None) -> None:
         if not mismatch:
             return
         variables = ""
@@ -262,6 +263,8 @@ class Auditor:
         for store in self._all_stores():
             start = first_row if store is self._store else 0
             store.note(void=[*store.snapshot().notes["void"], [start, store.rows]])
+            # The void rows may hold new verdicts on earlier trials. After the most lenient setting, all are made again.
+            store.note(gave_up="finished")
 
     def _all_stores(self) -> Iterator[Writer]:
         """The campaign's comes last, since it holds the findings from which a run that is killed would start again."""

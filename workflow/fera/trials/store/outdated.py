@@ -23,7 +23,10 @@ INTERRUPTED = "interrupted"
 """Trials from format 1 that were stopped at a failed step, before the model had a chance to recover."""
 
 _NAMING = "naming "
-"""With the name of a removed response: unfinished trials that it may have been the cause of."""
+"""This and the name of a removed response make a kind: unfinished trials whose output has that word.
+
+The response may have been their only fault, as when it was NaN. A word that matches by chance costs only a new run.
+"""
 
 _INTERRUPTION = "which does not look at it"
 """What the release that wrote format 1 said of a trial that it interrupted."""
@@ -35,10 +38,12 @@ def mark_outdated(store: Writer, kind: str) -> None:
 
 
 def mark_removed_responses(store: Writer, names: Collection[str]) -> None:
+    """A response that has come back loses its mark, so that it gets a new one if it is removed again."""
     marks = store.snapshot().notes["outdated"]
-    for name in sorted(names):
-        if _NAMING + name not in marks:
-            mark_outdated(store, _NAMING + name)
+    other_marks = {kind: rows for kind, rows in marks.items() if not kind.startswith(_NAMING)}
+    of_responses = {_NAMING + name: marks.get(_NAMING + name, store.rows) for name in sorted(names)}
+    if other_marks | of_responses != marks:
+        store.note(outdated=other_marks | of_responses)
 
 
 def outdated_rows(store: Snapshot) -> Array:
