@@ -149,6 +149,9 @@ def test_state_between_trials_is_named_and_its_trials_go_with_the_cure(open_camp
         result = campaign.run(fera.MonteCarlo(samples=3))
     assert result.status == "unreliable"
     assert "fresh_process = true" in result.warnings[0]
+    with open_campaign(dataclasses.replace(model, audit=False)) as campaign:
+        unaudited = campaign.run(fera.MonteCarlo(samples=3))
+    assert (unaudited.status, unaudited.warnings) == ("unreliable", result.warnings)
     with open_campaign(dataclasses.replace(model, fresh_process=True)) as campaign:
         result = campaign.run(fera.MonteCarlo(samples=3))
         table = campaign.to_pandas()

@@ -71,3 +71,24 @@ def test_a_replay_waits_for_no_batch_job(model, tmp_path):
     result = replayed(model, cluster={"scheduler": "slurm", "cores": 1, "memory": "1GB", "walltime": "00:10:00"})
     assert (result.new_trials, result.warnings) == (0, replayed(model).warnings)
     assert not (tmp_path / "store.zarr" / "fera" / "jobs").exists()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("first", "second"), [("99", "5.2"), ("5.2", "99")])
+def test_a_collapse_that_comes_or_goes_is_noticed(open_campaign, tmp_path, first, second):
+    source = """
+        import subprocess, fera
+        def model(x):
+            if x > float(subprocess.getoutput("cat setting*")):
+                raise fera.NotConverged("collapse")
+            return x
+    """
+    project(tmp_path, source)
+    (tmp_path / "setting.txt").write_text(first)
+    model = fera.Model("model.py:model", X, folder=tmp_path)
+    with open_campaign(model) as campaign:
+        campaign.run(FEW, "y > 6")
+    assert replayed(model).new_trials == 0
+    (tmp_path / "setting.txt").write_text(second)
+    with pytest.raises(fera.InputError, match="now ends as"):
+        replayed(model)

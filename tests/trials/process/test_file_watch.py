@@ -295,10 +295,14 @@ def test_an_open_recorder_is_whole_for_a_program_and_under_another_name(tmp_path
             ops.analyze(3, "-noFlush")
             first = subprocess.check_output(["cat", "u.out"])
             ops.analyze(3, "-noFlush")
+            if not os.path.islink("link.out"):
+                os.symlink("u.out", "link.out")
+            second = open("link.out").readlines()
+            ops.analyze(3, "-noFlush")
             os.replace("u.out", "v.out")
-            return [len(first.split()), len(open("v.out").readlines())]
+            return [len(first.split()), len(second), len(open("v.out").readlines())]
     """
-    assert Study(tmp_path, source, batches=1, scratch=True).batch.pieces[0].responses["y"][0].tolist() == [3, 6]
+    assert Study(tmp_path, source, batches=1, scratch=True).batch.pieces[0].responses["y"][0].tolist() == [3, 6, 9]
 
 
 def test_a_scripts_mirror_stands_for_the_users_folder(tmp_path):

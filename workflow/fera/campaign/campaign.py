@@ -164,9 +164,9 @@ class Campaign:
     def _run(self, analysis: Analysis, on_begin: Callable[[], None]) -> Result:
         with self._writing() as writer, contextlib.closing(self._display):
             packed = pack_for_store(self.model, writer)
-            on_begin()
             checked = self._checked if self._writer else Checked()
             run = AnalysisRun(analysis, packed, writer, self._site, checked, self._connect, self._display.show)
+            on_begin()
             return run.finish()
 
     @contextlib.contextmanager

@@ -11,6 +11,8 @@ from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from fera.campaign.provenance import method_options, provenance
 from fera.campaign.stored_results import to_record
 from fera.core import words
@@ -31,6 +33,7 @@ from fera.trials.progress import Tracker
 from fera.trials.reading import PiIsAResponse, Reading, ResponsesAbsent
 from fera.trials.runner import raise_if_stopped
 from fera.trials.session import PackedModel, Session
+from fera.trials.store.snapshot import Snapshot
 from fera.trials.store.writer import Writer
 from fera.trials.trial_cache import TrialCache
 
@@ -83,7 +86,8 @@ class AnalysisRun:
         connect: Callable[[], "Connection"],
         show: Callable[[dict[str, Any]], None],
     ) -> None:
-        analysis = analysis.for_responses(response_names(packed.fingerprint))
+        """Raises `InputError` if the store shows that the condition does not fit the model's responses."""
+        analysis = _fitted_to_known_responses(analysis, packed, store.snapshot())
         self._analysis = analysis
         self._model = packed.model
         self._auditor = Auditor(packed, store, analysis.problem.failure, site, connect, self._show_audit, checked)
@@ -170,7 +174,7 @@ class AnalysisRun:
         findings = self._auditor.findings
         warnings = (*self._auditor.warnings(), *result.warnings)
         result = dataclasses.replace(result, audit_trials=findings.trials, warnings=warnings)
-        if self._model.audit and findings.spoils_trials and result.status != "failed":
+        if findings.spoils_trials and result.status != "failed":
             return dataclasses.replace(result, status="unreliable")
         return result
 
@@ -191,6 +195,19 @@ class AnalysisRun:
             self._ends_to_show.append(state)
         else:
             self._display(state)
+
+
+def _fitted_to_known_responses(analysis: Analysis, packed: PackedModel, store: Snapshot) -> Analysis:
+    declared = response_names(packed.fingerprint)
+    if not store.has_finished_trial():
+        return analysis.for_responses(declared)
+    no_trials = {name: np.empty((0, *column.shape)) for name, column in store.role("response").items()}
+    analysis = analysis.for_responses(declared.union(no_trials))
+    failure = analysis.problem.failure
+    has_added_response = not declared.issubset(no_trials)
+    if failure and not has_added_response:
+        failure.margins(no_trials)
+    return analysis
 
 
 def _needed_responses(problem: Problem, options: Mapping[str, Any]) -> frozenset[str] | None:

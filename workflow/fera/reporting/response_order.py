@@ -18,4 +18,4 @@ def by_interest(names: Collection[str], results: Sequence[ResultData], asked_for
 
 
 def comparisons_of(result: ResultData) -> tuple[Comparison, ...]:
-    return parse_failure(result.failure).comparisons if result.failure else ()
+    return parse_failure(result.failure, result.responses).comparisons if result.failure else ()

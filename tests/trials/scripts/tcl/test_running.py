@@ -104,6 +104,27 @@ def test_starting_again_with_the_same_model_is_a_recovery(write, trial):
     assert trial(script, {"codes": "$codes", **U}, {"P": 4.0}) == {"codes": [-3, 0], "u": pytest.approx(-0.002)}
 
 
+@pytest.mark.parametrize("between", ["reset", ""])
+def test_cycles_after_a_failed_step_are_a_recovery_only_from_a_reset(write, trial, between):
+    script = write(f"""
+        set P 5
+        source bar.tcl
+        proc push {{step count}} {{integrator DisplacementControl 2 1 $step; analyze $count}}
+        push 0.001 2
+        test NormDispIncr -1 2
+        push 0.001 1
+        test NormDispIncr 1e-9 10
+        {between}
+        push -0.001 6
+        push 0.001 10
+    """)
+    if between:
+        assert trial(script, U, {"P": 4.0}) == {"u": pytest.approx(0.004)}
+    else:
+        with pytest.raises(NotConverged):
+            trial(script, U, {"P": 4.0})
+
+
 @pytest.mark.slow
 def test_a_loop_that_repeats_a_failed_step_for_ever_is_stopped(write, trial):
     script = write("set P 5\nsource bar.tcl\nwhile {[getTime] < 1} {\n    analyze 1\n}\n")

@@ -9,6 +9,7 @@ import numpy as np
 from fera.core.arrays import TrialStatus
 from fera.problem.failure import Failure
 from fera.trials.audit.comparing import Noise
+from fera.trials.audit.convergence import no_longer_converging, now_converging
 from fera.trials.audit.stored_trials import StoredTrials, evenly, stored_step
 from fera.trials.engines.verdict import keeps_responses
 from fera.trials.job import Job
@@ -69,6 +70,9 @@ def repeat_stored(
 
     if any(ending.finished for ending in repeated.values()):
         repeats = _compared(bench, lenient_job, trials, repeated, set(random))
+        if not (repeats.mismatch or repeats.random or has_new_response or format_1):
+            mismatch = no_longer_converging(bench, lenient_job, trials, repeated)
+            repeats = Repeats(mismatch or now_converging(bench, lenient_job, trials))
     else:
         repeats = _none_finished(trials, repeated, has_new_response)
     return dataclasses.replace(repeats, misjudged=frozenset(misjudged))

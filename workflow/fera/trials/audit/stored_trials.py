@@ -75,6 +75,15 @@ class StoredTrials:
         places += evenly(order, count).tolist()
         return [int(place) for place in dict.fromkeys(places)][:count]
 
+    def nearest_to(self, place: int) -> int:
+        """The place of the trial whose responses are most like this one's."""
+        distances = np.zeros(len(self))
+        for values in self.responses.values():
+            peaks = np.nan_to_num(abs(values).reshape(len(self), -1).max(axis=1))
+            distances += abs(peaks - peaks[place]) / (np.ptp(peaks) or 1)
+        distances[place] = np.inf
+        return int(distances.argmin())
+
     def _margins(self, failure: Failure | None) -> list[Array]:
         """The trials' margins, if there is a condition and they have its responses."""
         if failure is None:

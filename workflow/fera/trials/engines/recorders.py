@@ -42,7 +42,7 @@ class OpenRecorders:
         if "-closeOnWrite" in words:
             return
         writes_only_at_close = words[0].startswith("Envelope") or "-xml" in words
-        for path in map(os.path.abspath, names):
+        for path in map(os.path.realpath, names):
             WATCH.forget(path)  # The file is no longer that of an earlier model's recorder.
             self._by_path[path] = _Recorder(tag, writes_only_at_close)
         WATCH.add(self)
@@ -106,7 +106,7 @@ class _ReadWatch:
 
     def before_reading(self, name: str) -> None:
         """Make the file whole if it is a recorder's, or raise `RecorderStillOpen`."""
-        path = os.path.abspath(name)
+        path = os.path.realpath(name)
         if not all(recorders.make_whole(path) for recorders in list(self._engines)):
             self.fault = (
                 f"The model reads {name} while its recorder is still open, so OpenSees has not written all of it. "

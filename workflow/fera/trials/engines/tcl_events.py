@@ -56,6 +56,7 @@ class TclEvents:
             "integrator": lambda *arguments: self._domain.set_integrator(arguments),
             "wipe": self._wipe,
             "wipe_analysis": self._domain.wipe_analysis,
+            "reset": self._domain.restart,
             "failed": self._note_failure,
             "converged": self._note_success,
             "recorder": files.recorder_made,

@@ -24,6 +24,7 @@ namespace eval ::fera::watch {
         analyze      leave ::fera::watch::analyzed
         integrator   leave ::fera::watch::integrator_set
         wipeAnalysis enter ::fera::watch::wiping_analysis
+        reset        enter ::fera::watch::resetting
         pattern      leave ::fera::watch::trace_commands
         recorder     leave ::fera::watch::recorder_made
         remove       leave ::fera::watch::removed
@@ -223,6 +224,10 @@ proc ::fera::watch::wiping {} {
 
 proc ::fera::watch::wiping_analysis {command moment} {
     tell wipe_analysis
+}
+
+proc ::fera::watch::resetting {command moment} {
+    tell reset
 }
 
 proc ::fera::watch::recorder_made {command status tag moment} {
