@@ -9,7 +9,9 @@ demo: $(VENV)/installed
 	$(BIN)/fera run models/fera_models/steel_frame/campaign.toml --store demo/steel-frame.zarr --plot demo/steel-frame.png
 	@$(BIN)/fera report demo/steel-frame.zarr
 
+# The tests start hundreds of processes. Where Python is told to keep no bytecode, each would compile fera again.
 test: $(VENV)/installed-dev
+	$(BIN)/python -m compileall -q workflow
 	$(BIN)/python -m pytest -q -n 3 --dist loadgroup
 
 # The notebooks, the manual's code, the package in new environments, and the OpenSees program.

@@ -16,10 +16,11 @@ from fera.trials.job import Job
 from fera.trials.lanes import Bench, Ending, Step, run_side_by_side
 from fera.trials.packing import pack
 
-_MOST_DEAR_MOVES = 20
 _CHEAP_SECONDS = 60.0
-"""If there are more inputs than this, and a trial for each would take longer than this, they are moved in so many
-groups. Only a whole group without effect is then found."""
+"""Every input is moved by itself if a trial for each takes less than this in all."""
+
+_MOST_DEAR_MOVES = 20
+"""Otherwise the inputs are moved in at most so many groups, and only a whole group without effect is found."""
 
 
 def audit_here(model: Model, workers: int | None = None) -> Findings:
