@@ -1,5 +1,7 @@
 """The parser and the arithmetic, against real Tcl."""
 
+import functools
+
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -32,6 +34,11 @@ VARIABLES = {"a": "x y", "r(a)": "z"}
 
 @pytest.fixture(scope="module")
 def tcl():
+    return lasting_interpreter()
+
+
+@functools.cache  # Tcl aborts the process if one of Dask's threads happens to collect it as garbage.
+def lasting_interpreter():
     """Its child `empty` has no commands, so each one that a script calls is noted in `calls`."""
     interpreter = tkinter.Tcl().tk
     interpreter.eval("""

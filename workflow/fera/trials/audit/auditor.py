@@ -218,7 +218,7 @@ class Auditor:
                 self._failure,
                 self.findings.random,
                 format_1=has_format_1 and not self.findings.format_1_checked,
-                has_new_response=bool(response_names(self.packed.fingerprint) - response_names(store.notes["model"])),
+                has_other_responses=response_names(self.packed.fingerprint) != response_names(store.notes["model"]),
             )
         except ModelError as error:
             first_sentence, _, _ = str(error).partition(". ")

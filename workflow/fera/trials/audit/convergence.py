@@ -19,6 +19,7 @@ _NEEDED_TO_REFUSE = 2
 def no_longer_converging(bench: Bench, job: Job, trials: StoredTrials, repeated: Mapping[int, Ending]) -> str | None:
     """In words, a mismatch. The stored trial that is nearest to one which has stopped converging is tried too."""
     lost = [place for place, ending in repeated.items() if ending.status == TrialStatus.not_converged]
+    lost = [place for place in lost if trials.has_every_response(place)]
     if not lost:
         return None
     if len(lost) < _NEEDED_TO_REFUSE:

@@ -46,9 +46,12 @@ def repeat_stored(
     random: Collection[str],
     *,
     format_1: bool,
-    has_new_response: bool,
+    has_other_responses: bool,
 ) -> Repeats:
-    """`random` responses are not compared. With `format_1`, also see whether trials of that format were misjudged."""
+    """`random` responses are not compared. With `format_1`, also see whether trials of that format were misjudged.
+
+    If the model `has_other_responses` than the store, a trial may end otherwise only because one of those is NaN.
+    """
     seconds = trials.seconds()
     count = _format_1_count(seconds) if format_1 else _REPEATS
     places = trials.most_telling(failure, count)
@@ -70,11 +73,11 @@ def repeat_stored(
 
     if any(ending.finished for ending in repeated.values()):
         repeats = _compared(bench, lenient_job, trials, repeated, set(random))
-        if not (repeats.mismatch or repeats.random or has_new_response or format_1):
+        if not (repeats.mismatch or repeats.random or has_other_responses or format_1):
             mismatch = no_longer_converging(bench, lenient_job, trials, repeated)
             repeats = Repeats(mismatch or now_converging(bench, lenient_job, trials))
     else:
-        repeats = _none_finished(trials, repeated, has_new_response)
+        repeats = _none_finished(trials, repeated, has_other_responses)
     return dataclasses.replace(repeats, misjudged=frozenset(misjudged))
 
 
@@ -103,11 +106,11 @@ def _compared(bench: Bench, job: Job, trials: StoredTrials, repeated: dict[int, 
     return Repeats(random=frozenset(random))
 
 
-def _none_finished(trials: StoredTrials, repeated: dict[int, Ending], has_new_response: bool) -> Repeats:
+def _none_finished(trials: StoredTrials, repeated: dict[int, Ending], has_other_responses: bool) -> Repeats:
     """One trial may be on the brink of converging, but not all. An error, a crash or a timeout proves nothing."""
     place, ending = next(iter(repeated.items()))
     none_converges = all(each.status == TrialStatus.not_converged for each in repeated.values())
-    if none_converges and not has_new_response:  # which may be NaN
+    if none_converges and not has_other_responses and trials.has_every_response(place):
         return Repeats(f"trial {trials.rows[place]} was stored as ok, and now ends as not_converged")
     last_line = "".join(ending.output.splitlines()[-1:])
     return Repeats(obstacle=f"a repeat of trial {trials.rows[place]} ended as {ending.status.name} ({last_line})")

@@ -54,6 +54,10 @@ class StoredTrials:
     def responses_at(self, place: int) -> dict[str, Array]:
         return {name: values[place] for name, values in self.responses.items()}
 
+    def has_every_response(self, place: int) -> bool:
+        """One that was run without a response says nothing of whether it converges with it: that one may be NaN."""
+        return not any(np.isnan(values).any() for values in self.responses_at(place).values())
+
     def seconds(self) -> float:
         """About the longest that a trial takes. Rows that were only judged anew have no duration, so all rows count."""
         return max(
