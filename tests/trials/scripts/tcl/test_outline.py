@@ -33,6 +33,8 @@ def read(path):
         ("proc a {} {set x 1}\nproc b {} {set ::x 2}", 2),
         ("proc a {x} {}\nproc b {} {set x 2}", 2),
         ("set x 1\nexit\nset x 2\nnotes {", 1),
+        ("set steel(x) 1\nset x $steel(x)\nset results(x) $x", 1),
+        ("set steel(x) 1\nset bolt(x) 2\nset x $bolt(x)", 3),
         ("\nlassign {1 2} w x", 2),
         (b"\xef\xbb\xbfset x 1\r\n", 1),
         (b"# \xb5m\r\nset y \\\r\n 1\r\nset x 2\r\n\x1aset x 3", 4),
@@ -47,6 +49,7 @@ def test_the_constant_is_found(write, text, line):
     [
         ("set x 1\nif {$a} {set x 2}", "frame.tcl:2: if"),
         ("if {![info exists x]} {set x 2}\nset x 1", "assigned in 2 places"),
+        ("set steel(x) 1\nset bolt(x) 2", "assigned in 2 places"),
         ("foreach x {1 2} {}", "no value of its own"),
         ("set y 1\nif {$y} {\nset x 1", "in line 2, the { is never closed"),
         ("set x 1".encode("utf-16"), "UTF-16"),

@@ -147,6 +147,11 @@ def test_a_series_of_times_and_values_lasts_as_long_as_its_file(write, trial, ti
     assert trial(script, U, {"P": 0.0}) == {"u": pytest.approx(1e-5 * np.interp(time, times, times**2))}
 
 
+def test_an_element_of_an_array_is_a_constant(write, trial):
+    script = write("set loads(P) [expr 2.5*2]\nset P $loads(P)\nsource bar.tcl\nanalyze 10\n")
+    assert trial(script, {"load": "$loads(P)", **U}, {"P": 4.0}) == {"load": 4, "u": pytest.approx(0.004)}
+
+
 def test_a_pattern_in_a_procedure_sees_its_local_variables(write, trial):
     script = write("proc build {} {\n  set P 5\n  source bar.tcl\n  analyze 10\n}\nbuild\n")
     assert trial(script, U, {"P": 4.0}) == {"u": pytest.approx(0.004)}

@@ -20,6 +20,9 @@ _UPDATES = ("incr", "append", "lappend", "lset")
 _ALWAYS_RUN = ("namespace", "eval", "uplevel", "pattern", "section")
 """These commands run their bodies exactly once."""
 
+_ELEMENT = re.compile(r"[\w:]+\((?P<key>[A-Za-z_]\w*)\)")
+"""An element of an array, whose key is a name."""
+
 _TEST_FOR_DEFAULT = re.compile(
     r"\s*(?:!\s*\[\s*info\s+exists?\s+([\w:]+)\s*\]|\[\s*info\s+exists?\s+([\w:]+)\s*\]\s*(?:==\s*0|!=\s*1))\s*"
 )
@@ -85,6 +88,8 @@ class _Reader:
         self._folders = [folder]
         """Those in which the script may be working, with the latest first."""
         self._certainly_set: set[str] = set()
+        self._elements: list[tuple[str, str]] = []
+        """The key and the whole name of each element that has been given a value of its own."""
 
     def go_through(self, path: str, source: bytes, outer: _Scope) -> None:
         self.outline.sources[path] = source
@@ -199,16 +204,27 @@ class _Reader:
     def _set(self, command: Command, target: Word, value: Word, scope: _Scope) -> None:
         if target.literal is None or value.is_expanded:
             return
-        name = _plain(target.literal)
         choices = self._knowledge(scope).of_word(value)
+        element = _ELEMENT.fullmatch(target.literal)
+        if element and not is_computed(value, scope.text):
+            self._elements.append((element["key"], target.literal))
+            self._note(element["key"], target, scope, Role.local, choices, Site(value.start, value.end))
+            return
+        name = _plain(target.literal)
         role = _role_of_setting(target.literal, scope)
-        if name in bodies.variables_in(Command((command.words[0], target, value)), scope.text):
+        reads_itself = name in bodies.variables_in(Command((command.words[0], target, value)), scope.text)
+        if reads_itself or self._follows_element(name, scope.text[value.start : value.end]):
             role = Role.update
         elif name == scope.default_for and name in self._certainly_set:  # The default is never used.
             role = Role.update
             choices = scope.variables.get(name, UNKNOWN)
         site = Site(value.start, value.end, is_fallback=name == scope.default_for)
         self._bind(target.literal, target, scope, role, choices, site, is_computed(value, scope.text))
+
+    def _follows_element(self, name: str, value: str) -> bool:
+        """As `set fy $steel(fy)` does. If several arrays have that key, it is this line that chooses."""
+        namesakes = [element for key, element in self._elements if key == name]
+        return len(namesakes) == 1 and f"${namesakes[0]}" in value
 
     def _lassign(self, command: Command, scope: _Scope) -> None:
         values = command.words[1]
@@ -238,13 +254,25 @@ class _Reader:
         site: Site | None = None,
         computed: bool = False,
     ) -> None:
-        """An element of an array is left alone."""
+        """The value of an array's element is not followed."""
         if not written_name or written_name.endswith(")"):
             return
         name = _plain(written_name)
         scope.variables[name] = choices
         if role == Role.constant and scope.is_certain and "::" not in written_name.removeprefix("::"):
             self._certainly_set.add(name)
+        self._note(name, word, scope, role, choices, site, computed)
+
+    def _note(
+        self,
+        name: str,
+        word: Word,
+        scope: _Scope,
+        role: Role,
+        choices: Choices,
+        site: Site | None,
+        computed: bool = False,
+    ) -> None:
         line = scope.line_of(word.start)
         line_end = scope.line_starts[line] - 1 if line < len(scope.line_starts) else len(scope.text)
         text = readable(scope.text[scope.line_starts[line - 1] : line_end])
