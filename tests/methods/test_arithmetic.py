@@ -148,6 +148,12 @@ def test_subset_simulation_follows_a_guarded_condition():
     assert abs(result.pf - stats.norm.sf(math.e)) < result.interval[1] - result.interval[0]
 
 
+def test_auto_gives_no_probability_for_a_guarded_comparison_alone():
+    result = solve(fera.Auto(), SIGNED, echo, "a > 0 and log(a) > 1")
+    assert abs(result.pf - stats.norm.sf(math.e)) < result.interval[1] - result.interval[0]
+    assert result.components == {"a > 0": pytest.approx(0.5, rel=0.2), "log(a) > 1": None}
+
+
 def test_fragility():
     method = fera.Fragility(intensity="pga", levels=[0.8, 1.0, 1.3], samples=2000)
     result = solve(method, POSITIVE, lambda x, pga: -pga * x[:, 1], "abs(y) / 2 > 2.5", options=("pga",))

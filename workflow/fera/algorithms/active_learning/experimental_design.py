@@ -83,6 +83,8 @@ class ExperimentalDesign:
         self.spent = 0
         self.estimate = Estimate()
         """The method's latest estimate, which is reported whenever more trials start."""
+        self.guarded_comparisons: set[int] = set()
+        """The places of those that had no value in some finished trial, and whose margins there are stand-ins."""
         self._waves = 0
         self._training: list[Observations] = []
         self._collapse_only: list[Observations] = []
@@ -129,6 +131,9 @@ class ExperimentalDesign:
     def _observe(self, u: Array, outcomes: Outcomes) -> Observations:
         responses = outcomes.responses
         ratios = [_response_over_limit(comparison, responses) for comparison in self.failure.comparisons]
+        for place, comparison in enumerate(self.failure.comparisons):
+            if not np.isfinite(comparison.margin(responses)[outcomes.finished]).all():
+                self.guarded_comparisons.add(place)
         return Observations(
             u=u,
             margins=self.failure.margins_for_sampling(responses),

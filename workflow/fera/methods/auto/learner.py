@@ -124,7 +124,10 @@ class Learner:
             population = self._populate(surrogate, self.region_points, _NO_ROUND, number)
             chances = special.ndtr(-surrogate.model_scores(population.u))
             probabilities.append(population.weights @ chances)
-        return surrogate.failure.by_component(np.mean(probabilities, axis=0))
+        means = np.mean(probabilities, axis=0).tolist()
+        for place in self._design.guarded_comparisons:
+            means[place] = None  # The surrogate has learned its stand-ins too.
+        return surrogate.failure.by_component(means)
 
     def _populate_around_all_failures(self, surrogate: Surrogate) -> Population:
         """This round's first population. While it overlooks a failed trial, that becomes a region and it is remade."""
