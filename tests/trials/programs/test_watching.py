@@ -93,6 +93,63 @@ def test_the_opensees_program_is_followed_as_a_command(tmp_path):
     assert "line 9 of bar.tcl" in output
 
 
+TCL_STEPS = """
+model basic -ndm 1 -ndf 1; node 1 0; node 2 1; fix 1 1
+uniaxialMaterial Elastic 1 {{x}}; element truss 1 1 2 1.0 1
+timeSeries Linear 1; pattern Plain 1 1 { load 2 1.0 }
+system BandGeneral; constraints Plain; numberer Plain
+algorithm Linear; integrator LoadControl 0.0005; analysis Static
+"""
+"""Its 2,000 steps fill a file's buffer more than once."""
+
+RECORDED = "recorder Node -file u.out -node 2 -dof 1 disp; analyze 2000"
+WRITTEN = "set f [open u.out w]; time {analyze 1; puts $f [nodeDisp 2 1]} 2000"
+
+
+def tcl_steps(folder, interpreter, ending):
+    need(interpreter != "tclsh" or (shutil.which("tclsh") and ENGINE.exists()), "Tcl")
+    start = f"load {ENGINE}" if interpreter == "tclsh" else ""
+    program = [classic_opensees()] if interpreter == "classic" else interpreter.split()
+    write(folder, {"bar.tcl": start + TCL_STEPS + ending})
+    solver = fera.Command([*program, "bar.tcl"], templates=["bar.tcl"], responses={"u": "u.out"})
+    return fera.Model(solver, {"x": ANY}, folder=folder)
+
+
+@pytest.mark.parametrize(
+    ("interpreter", "ending"),
+    [
+        ("tclsh", RECORDED),
+        ("tclsh", f"{RECORDED}; wipe; exit"),
+        pytest.param("python -m opensees", f"{RECORDED}; exit", marks=pytest.mark.slow),
+        pytest.param("python -m opensees", f"{RECORDED}; quit", marks=pytest.mark.slow),
+        pytest.param("python -m opensees", WRITTEN, marks=pytest.mark.slow),
+        pytest.param("classic", f"{RECORDED}; open u.out", marks=pytest.mark.slow),
+    ],
+)
+def test_a_file_that_a_tcl_program_leaves_open_has_its_last_rows(interpreter, ending, tmp_path):
+    assert trials(tcl_steps(tmp_path, interpreter, ending), [2.0]) == [{"u": pytest.approx(0.5)}]
+
+
+@pytest.mark.parametrize(
+    "interpreter",
+    ["tclsh", *(pytest.param(name, marks=pytest.mark.slow) for name in ("classic", "python -m opensees"))],
+)
+def test_a_tcl_program_that_reads_a_recorder_too_soon_is_told_so(interpreter, tmp_path):
+    ending = f"{RECORDED.replace('Node', 'EnvelopeNode')}; open u.out; wipe"
+    ((status, output),) = trials(tcl_steps(tmp_path, interpreter, ending), [2.0])
+    assert status == "error"
+    assert "reads u.out while its recorder is still open" in output
+
+
+def test_a_series_that_tclsh_reads_from_elsewhere_is_announced(tmp_path):
+    write(tmp_path, {"records/quake.txt": "0 1 2"})
+    series = f"timeSeries Path 2 -dt 1 -filePath [file join {{{tmp_path}}} records quake.txt]"
+    job, _ = pack(tcl_steps(tmp_path / "model", "tclsh", f"{series}; {RECORDED}"))
+    with contextlib.closing(BatchRunner(job)) as runner:
+        batch = runner.run(np.array([[2.0]]), 0, {})
+    assert str(tmp_path / "records" / "quake.txt") in batch.files
+
+
 def test_the_model_may_say_that_giving_up_is_the_end(tmp_path):
     model = program(tmp_path, "python bar.py", {"bar.py": PYTHON_BAR}, gave_up="finished")
     assert trials(model, [0.0]) == [{"y": pytest.approx(0.6)}]

@@ -1,5 +1,7 @@
 """What a Tcl script does with files: the user's stay as they are, and those that it reads are watched."""
 
+import sys
+
 import pytest
 
 import fera
@@ -75,18 +77,32 @@ def test_a_file_found_only_at_run_time_may_not_undo_an_input(write, trial):
 
 
 @pytest.mark.parametrize("closing", ["", "remove recorders", "remove recorder $tag", "wipe"])
-def test_a_recorder_is_read_only_once_it_is_closed(write, trial, closing):
+def test_a_recorder_is_read_only_once_it_is_whole(write, trial, engine, closing):
     script = write(f"""{PULL}
         set tag [recorder Node -file u.out -node 2 -dof 1 disp]
         analyze 10
         {closing}
         catch {{set u [lindex [read [open u.out]] end]}}
     """)
-    if closing:
+    flushes_at_each_analyze = sys.executable not in engine
+    if closing or flushes_at_each_analyze:
         assert trial(script, {"u": "$u"}, {"P": 4.0}) == {"u": 0.004}
     else:
         with pytest.raises(BadResponse, match=r"reads u.out while its recorder is still open"):
             trial(script, {"u": "$u"}, {"P": 4.0})
+
+
+@pytest.mark.parametrize(
+    "recording",
+    [
+        "recorder EnvelopeNode -file u.out -node 2 -dof 1 disp; analyze 10",
+        "recorder Node -xml u.out -node 2 -dof 1 disp; analyze 10",
+        "recorder Node -file u.out -node 2 -dof 1 disp; analyze 10; record",
+    ],
+)
+def test_a_recorder_that_no_build_has_flushed_is_not_read(write, trial, recording):
+    with pytest.raises(BadResponse, match=r"reads u.out while its recorder is still open"):
+        trial(write(f"{PULL}\n{recording}\nopen u.out"), {"y": "$P"}, {"P": 4.0})
 
 
 @pytest.mark.parametrize(

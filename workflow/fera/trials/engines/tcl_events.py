@@ -59,8 +59,9 @@ class TclEvents:
             "reset": self._domain.restart,
             "failed": self._note_failure,
             "converged": self._note_success,
-            "recorder": files.recorder_made,
-            "remove_recorder": files.recorder_removed,
+            "recorder": files.recorders.made,
+            "remove_recorder": files.recorders.removed,
+            "flushed": files.recorders.note_flush,
             "reading": files.announce_series,
             "files": files.announce,
         }
@@ -108,7 +109,7 @@ class TclEvents:
 
     def _wipe(self) -> None:
         self._domain.wipe()
-        self._files.recorder_removed()
+        self._files.recorders.removed()
 
     def _note_failure(self, code: str, time: str, displacement: str, path: str, line: str) -> None:
         if (path, line) not in self._sites:

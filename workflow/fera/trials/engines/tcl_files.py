@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 
 from fera.trials.engines import file_events
 from fera.trials.engines.recorders import RecorderStillOpen
+from fera.trials.engines.tcl_recorders import TclRecorders, describe_early_reading
 
 _CONVERTERS = ("stripXML", "convertBinaryToText", "convertTextToBinary")
 """These read their first argument, and write the others."""
@@ -37,22 +38,13 @@ class TclFiles:
         """Tcl reads its own files from this folder as it needs them."""
         self._folder = ""
         """The interpreter's working folder."""
-        self._open_recorders: dict[str, str] = {}
-        """The tag of each, by the path of its file."""
-        self._next_recorders_files: list[str] = []
+        self.recorders = TclRecorders()
 
     def sourcing(self, path: str) -> None:
         self._read(path)
 
     def writing(self, path: str) -> None:
         """Before a file or a folder is made, changed or removed. It is there for a subclass to object."""
-
-    def recorder_made(self, tag: str) -> None:
-        self._open_recorders |= dict.fromkeys(self._next_recorders_files, tag)
-
-    def recorder_removed(self, tag: str | None = None) -> None:
-        """Without a tag, all have been."""
-        self._open_recorders = {path: each for path, each in self._open_recorders.items() if tag not in (None, each)}
 
     def announce_series(self, folder: str, *words: str) -> None:
         """For one of the `READING_COMMANDS`."""
@@ -88,11 +80,8 @@ class TclFiles:
         return bool(self.tcl_library) and path.startswith(self.tcl_library + os.sep)
 
     def _read(self, path: str) -> None:
-        if path in self._open_recorders:
-            raise RecorderStillOpen(
-                f"The script reads {os.path.basename(path)} while its recorder is still open, so OpenSees has not "
-                "written all of it. Close the recorders first, with `remove recorders` or `wipe`."
-            )
+        if self.recorders.may_be_cut_short(path):
+            raise RecorderStillOpen(describe_early_reading(path))
         if not self._is_tcls(path):
             sys.audit(file_events.READ if os.path.isfile(path) else file_events.LOOK_FOR, path)
 
@@ -151,7 +140,7 @@ class TclFiles:
         if subcommand in ("mtime", "atime", "attributes") and len(paths) > 1:  # It is given a new value.
             self.writing(paths[0])
             sys.audit("os.utime", paths[0], None, None, _NO_DESCRIPTOR)
-        elif paths[0] not in self._open_recorders:
+        elif not self.recorders.is_open(paths[0]):
             self._read(paths[0])
 
     def _change_entry(self, subcommand: str, path: str) -> None:
@@ -171,8 +160,8 @@ class TclFiles:
         if os.path.lexists(target) and not is_forced:  # Tcl will refuse.
             sys.audit(file_events.LOOK_FOR, target)
             return
-        if subcommand == "rename" and origin in self._open_recorders:
-            self._open_recorders[target] = self._open_recorders.pop(origin)
+        if subcommand == "rename":
+            self.recorders.renamed(origin, target)
         self._read_tree(origin)
         if subcommand == "rename":
             self.writing(origin)
@@ -240,4 +229,4 @@ class TclFiles:
         for path in paths:
             self.writing(path)
         if command == "recorder":
-            self._next_recorders_files = [] if "-closeOnWrite" in words else paths
+            self.recorders.making(paths, words)

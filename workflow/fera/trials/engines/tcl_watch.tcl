@@ -13,6 +13,12 @@ namespace eval ::fera::watch {
     variable has_failed_step 0
     variable control_dof {}
 
+    # The OpenSees program flushes its recorders after an `analyze` that succeeds. This is the oldest version that has
+    # been seen to do so. xara does not, and has a version below 1.
+    variable flushing_version 3.8
+    variable can_flush 0
+    variable has_flushed 0
+
     # A longer argument holds a record's values, and not the name of its file.
     variable longest_description 4096
 
@@ -26,6 +32,7 @@ namespace eval ::fera::watch {
         wipeAnalysis enter ::fera::watch::wiping_analysis
         reset        enter ::fera::watch::resetting
         pattern      leave ::fera::watch::trace_commands
+        record       enter ::fera::watch::recording
         recorder     leave ::fera::watch::recorder_made
         remove       leave ::fera::watch::removed
         file         enter ::fera::watch::file_command
@@ -65,6 +72,9 @@ proc ::fera::watch::start {events_pipe answers_pipe commands} {
         trace add execution ::load leave ::fera::watch::trace_commands
     }
     trace_commands
+    if {[is_built_in version] && [regexp {^\d+\.\d+} [::version] version]} {
+        variable can_flush [package vsatisfies $version $::fera::watch::flushing_version-]
+    }
     # A program that has been copied from another machine may lack Tcl's library, and yet run.
     if {[catch {info library} library]} {
         set library ""
@@ -166,6 +176,7 @@ proc ::fera::watch::analyzed {command status code moment} {
     variable has_failed_step
     # The classic program lets a script build again after `wipe`, without another `model`.
     variable has_model 1
+    variable has_flushed [expr {$::fera::watch::can_flush && $code eq "0" && "-noFlush" ni $command}]
     if {$status != 0 || ![string is integer -strict $code]} {
         return
     }
@@ -230,6 +241,10 @@ proc ::fera::watch::resetting {command moment} {
     tell reset
 }
 
+proc ::fera::watch::recording {command moment} {
+    variable has_flushed 0
+}
+
 proc ::fera::watch::recorder_made {command status tag moment} {
     if {$status == 0} {
         tell recorder $tag
@@ -245,6 +260,7 @@ proc ::fera::watch::removed {command status result moment} {
 }
 
 proc ::fera::watch::using_files {command moment} {
+    tell flushed $::fera::watch::has_flushed
     ask files [pwd] [namespace tail [lindex $command 0]] {*}[lrange $command 1 end]
 }
 
@@ -268,5 +284,6 @@ proc ::fera::watch::reading {command moment} {
             lappend words {*}$argument
         }
     }
+    tell flushed $::fera::watch::has_flushed
     ask reading [pwd] {*}$words
 }

@@ -76,7 +76,7 @@ def cause_of_giving_up(signs: Signs, ending: Ending, report: Report) -> str | No
         raise NotConverged(f"{ending.name} ended with exit code {ending.exit_code}.")
     error_sign = _first_seen(signs.errors, ending)
     if error_sign:
-        raise BadResponse(f"{ending.name} printed {error_sign!r}.{_advice(ending)}")
+        raise BadResponse(report.fault or f"{ending.name} printed {error_sign!r}.{_advice(ending)}")
 
     cause = None
     failure_sign = _first_seen(signs.not_converged, ending)

@@ -1,6 +1,7 @@
 # Appends the files that a Tcl program opens to the trial's report, in the form that fera_reporter.py gives them.
 #
-# It only adds traces, which leave each command's result and errors as they are.
+# It also sees that the program's own files are written whole. It only adds traces, which leave each command's result and
+# errors as they are.
 
 if {[namespace exists ::fera_files]} return
 
@@ -58,6 +59,18 @@ proc ::fera_files::on_series {words} {
     }
 }
 
+# Under Python, xara ends without flushing Tcl's channels, which would leave a file without its last rows.
+proc ::fera_files::after_open {words status channel moment} {
+    if {$status == 0 && [namespace exists ::fera_xara] && [chan pending output $channel] >= 0} {
+        fconfigure $channel -buffering none
+    }
+}
+
+# At `exit`, xara leaves its recorders without their last rows. Unlike the OpenSees program, it has a version below 1.
+proc ::fera_files::on_exit {words} {
+    if {[namespace which ::wipeAnalysis] ne "" && [string match 0.* [::version]]} {::wipe}
+}
+
 # Nothing that goes wrong here may stop the program, or be left for it to find.
 proc ::fera_files::hear {handler words moment} {
     set saved [list]
@@ -73,6 +86,9 @@ proc ::fera_files::add_traces {args} {
     foreach {name moment action} {
         source enter {::fera_files::hear on_source}
         open enter {::fera_files::hear on_open}
+        open leave ::fera_files::after_open
+        exit enter {::fera_files::hear on_exit}
+        quit enter {::fera_files::hear on_exit}
         glob enter {::fera_files::hear on_glob}
         timeSeries enter {::fera_files::hear on_series}
         pattern enter {::fera_files::hear on_series}
@@ -92,4 +108,5 @@ if {[info exists ::env(FERA_TCL_ANALYSES)] && ![namespace exists ::fera_xara]} {
     set ::fera_files::preamble $::env(FERA_TCL_ANALYSES)
     unset ::env(FERA_TCL_ANALYSES)
     eval $::fera_files::preamble
+    lappend ::fera::watch::after_new_commands ::fera_files::add_traces
 }
