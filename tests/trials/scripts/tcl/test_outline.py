@@ -36,12 +36,29 @@ def read(path):
         ("set steel(x) 1\nset x $steel(x)\nset results(x) $x", 1),
         ("set steel(x) 1\nset bolt(x) 2\nset x $bolt(x)", 3),
         ("\nlassign {1 2} w x", 2),
+        ("array set steel {\n w 1\n x 2\n}\nset x $steel(x)", 3),
+        ("if 0 {\n set x 1\n}\nif {false} {set x 2} else {\n set x 3}", 5),
         (b"\xef\xbb\xbfset x 1\r\n", 1),
         (b"# \xb5m\r\nset y \\\r\n 1\r\nset x 2\r\n\x1aset x 3", 4),
     ],
 )
 def test_the_constant_is_found(write, text, line):
     assert [each.line for each in read(write(text)).replaced_by(["x"])] == [line]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "set name lib/part01.tcl; eval source $name",
+        "proc load_parts {} {uplevel #0 source lib/part01.tcl}",
+        "set n 1; source [format %s/part%02d.tcl lib $n]",
+        "set name lib/; append name part01 .tcl; source $name",
+        r"source lib\\part01.tcl",
+    ],
+)
+def test_a_file_is_found_however_its_name_is_put_together(write, text):
+    part = write("set x 1", "lib/part01.tcl")
+    assert [each.path for each in read(write(text)).replaced_by(["x"])] == [str(part)]
 
 
 @pytest.mark.parametrize(
@@ -61,7 +78,8 @@ def test_a_doubt_is_put_to_the_user(write, text, message):
 
 
 COMMANDS = (
-    "set pset variable global upvar incr lassign foreach for if switch try proc namespace source cd recorder expr"
+    "set pset variable global upvar incr lassign foreach for if switch try proc namespace source cd recorder expr "
+    "array append format eval uplevel"
 )
 ARGUMENTS = r"x $x 1 #0 eval {} [] {*}$x \u0100 \0 ² else list lindex file join nodeDisp ;"
 WORDS = f"{COMMANDS} {ARGUMENTS}".split()

@@ -168,6 +168,14 @@ def test_each_usual_ending_is_a_normal_one(write, trial, ending):
     assert found == {"written": 4.0, "u": pytest.approx(0.004)}
 
 
+@pytest.mark.parametrize("ending", ["", "wipe"])
+@pytest.mark.parametrize("response", ["nodeReaction 1 1", "[reactions; nodeReaction 1 1]"])
+def test_a_reaction_is_that_of_the_last_step(write, trial, ending, response):
+    script = write(f"set P 5\nsource bar.tcl\nanalyze 5; reactions; analyze 5\n{ending}")
+    found = trial(script, {"shear": response, "members": "[llength [getEleTags]]"}, {"P": 4.0})
+    assert found == {"shear": pytest.approx(-4), "members": 1}
+
+
 def test_responses_may_be_written_as_people_write_them(write, trial):
     script = write(f"""{PULLED}
         set tcl_precision 4
@@ -304,3 +312,18 @@ def test_without_any_interpreter_the_message_says_what_to_install(write, trial, 
 def test_a_script_that_uses_the_packages_python_gets_the_whole_package(write, trial):
     script = write(f"{PULLED}set root [= sqrt(P)]")
     assert trial(script, {"root": "$root", **U}, {"P": 4.0}) == {"root": 2, "u": pytest.approx(0.004)}
+
+
+def test_an_input_replaces_a_member_of_array_set(write, trial):
+    script = write("array set loads {\n    P 5\n    Q 6\n} ;# kip\nset total [expr $loads(P) + $loads(Q)]")
+    assert trial(script, {"total": "$total"}, {"P": 4.0}) == {"total": 10.0}
+
+
+@pytest.mark.parametrize(
+    ("reading", "advice"),
+    [(r"source {Lib\Units.tcl}", "Write /"), ("open lib/units.tcl", "there is Lib/Units.tcl")],
+)
+def test_a_name_that_only_windows_would_find_is_explained(write, trial, reading, advice):
+    write("set ft 12", "Lib/Units.tcl")
+    with pytest.raises(BadResponse, match=advice):
+        trial(write(f"set P 5\n{reading}"), {"y": "$P"}, {"P": 4.0})

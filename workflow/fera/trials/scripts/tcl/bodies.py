@@ -60,6 +60,23 @@ def commands_of(body: Word, text: str) -> Iterator[Command]:
         yield from commands_in(text, body.start + 1, body.end - 1)
 
 
+def members_of(word: Word, text: str) -> Sequence[Word]:
+    """Those of a list that is written out in braces. Any other word has none."""
+    if word.quoting != Quoting.braces or word.is_expanded:
+        return ()
+    try:
+        return members_in(text, word.start + 1, word.end - 1)
+    except TclSyntaxError:
+        return ()
+
+
+def evaluated(command: Command) -> Command:
+    """The command that `eval source $name` or `uplevel #0 source $name` runs. Any other is returned as it is."""
+    if command.name not in ("eval", "uplevel") or len(command.words) < 3:
+        return command
+    return Command(command.words[1 + _has_level(command.name, command.words[1]) :])
+
+
 def parts_of(command: Command, text: str) -> Iterator[Part]:
     """All that is substituted for the command, in its words and its conditions."""
     for word in command.words:
@@ -111,8 +128,11 @@ def _runs_its_last_word_alone(name: str, arguments: Sequence[Word]) -> bool:
     first = arguments[0].literal or ""
     if name == "namespace":
         return first == "eval" and len(arguments) == 3
-    has_level = name == "uplevel" and first.removeprefix("#").isdigit()
-    return name in ("eval", "uplevel") and len(arguments) == 1 + has_level
+    return name in ("eval", "uplevel") and len(arguments) == 1 + _has_level(name, arguments[0])
+
+
+def _has_level(name: str, first_argument: Word) -> bool:
+    return name == "uplevel" and (first_argument.literal or "").removeprefix("#").isdigit()
 
 
 def _clauses(arguments: Sequence[Word]) -> tuple[list[Word], list[Word]]:
@@ -137,10 +157,7 @@ def _cases(arguments: Sequence[Word], text: str) -> Sequence[Word]:
     plain = [word for word in arguments if not (word.literal or "").startswith("-") or word.literal == "-"]
     if len(plain) > 2 or last.quoting != Quoting.braces:
         return plain[2::2] if len(plain) % 2 else ()
-    try:
-        return members_in(text, last.start + 1, last.end - 1)[1::2]
-    except TclSyntaxError:
-        return ()
+    return members_of(last, text)[1::2]
 
 
 def _handlers(arguments: Sequence[Word]) -> list[Word]:

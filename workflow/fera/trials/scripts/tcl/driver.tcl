@@ -14,6 +14,9 @@ namespace eval ::fera {
     # What the queries gave before the latest wipe, by their words.
     variable answers_before_wipe {}
 
+    # Whether the model has been analysed since the script last called `reactions`.
+    variable are_reactions_old 0
+
     # These draw in a window. OpenSees makes most of them with the first `recorder display`.
     variable drawing_commands {
         vup vpn vrp prp viewWindow plane port projection fill display clearImage saveImage
@@ -44,7 +47,8 @@ proc ::fera::run {script is_output_read} {
     set ::argc 0
     lappend watch::before_wipe ::fera::answer_queries
     lappend watch::after_new_commands ::fera::wrap_commands
-    wrap_commands
+    lappend watch::traces analyze enter {::fera::note_reactions 1} reactions enter {::fera::note_reactions 0}
+    watch::trace_commands
 
     set status [catch {uplevel #0 [list ::fera::watch::original::source $script]} message details]
     if {$status == 1} {
@@ -182,6 +186,19 @@ proc ::fera::report_value {name value} {
     return $value
 }
 
+proc ::fera::note_reactions {are_old command moment} {
+    variable are_reactions_old $are_old
+}
+
+# `nodeReaction` gives what `reactions` last worked out, which is 0 if it was never called.
+proc ::fera::renew_reactions {} {
+    variable queries
+    variable are_reactions_old
+    if {$are_reactions_old && [lsearch -glob $queries nodeReaction*] >= 0} {
+        catch ::reactions
+    }
+}
+
 # A script that ends with `wipe` has no model left for a response such as [nodeDisp 3 1], so that is asked beforehand.
 proc ::fera::answer_queries {} {
     variable queries
@@ -192,6 +209,7 @@ proc ::fera::answer_queries {} {
     if {$queries eq "" || [catch {::getNodeTags} nodes] || [llength $nodes] == 0} {
         return
     }
+    renew_reactions
     foreach query $queries {
         catch {
             set words [uplevel #0 "list $query"]
@@ -213,6 +231,7 @@ proc ::fera::finish {} {
     # In xara a command that outlives its model can crash.
     if {$::fera::watch::has_model} {
         catch {::remove recorders}
+        renew_reactions
     }
     watch::tell remove_recorder
     foreach channel [chan names] {

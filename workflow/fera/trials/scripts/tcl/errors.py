@@ -13,6 +13,8 @@ _IN_PROCEDURE = re.compile(r'^    \(procedure "(?P<name>.*)" line [0-9]+\)$', re
 _FERAS_STEP = re.compile(r'\A"(uplevel \S+ \[list )?::fera::|^    \(procedure "::fera::', re.MULTILINE)
 _TRIALS_VALUE = re.compile(r"\[\n*::fera::\w+ \w+\]|\$\{::fera::mirror\}")
 
+_MISSING_FILE = re.compile(r'couldn\'t (?:read file|open) "(?P<name>.+)": no such file or directory')
+
 _MOST_STEPS = 6
 """The innermost tell the most, and a stored cause is cut from its start."""
 
@@ -26,6 +28,23 @@ def describe_error(message: str, error_info: str, sources: Mapping[str, bytes]) 
     account = _TRIALS_VALUE.sub("...", account)
     heading = f"Tcl error at {place}: {cause}" if place else f"Tcl error: {cause}"
     return f"{heading}\n    while executing\n{account}" if account else heading
+
+
+def advice_on_name(message: str, folder: str) -> str:
+    """For a missing file that Windows would have found from this folder. Otherwise it is empty."""
+    missing = _MISSING_FILE.match(message)
+    if missing is None:
+        return ""
+    if "\\" in missing["name"]:
+        return "Only Windows takes \\ between folders. Write /, which works there too."
+    parts: list[str] = []
+    for part in missing["name"].split("/"):
+        parent = os.path.join(folder, *parts)
+        names = os.listdir(parent) if os.path.isdir(parent) else []
+        namesakes = sorted(name for name in names if name.lower() == part.lower())
+        parts.append(part if part in names or not namesakes else namesakes[0])
+    name = "/".join(parts)
+    return f"Letter case matters here: there is {name}." if os.path.isfile(os.path.join(folder, name)) else ""
 
 
 def _place(steps: list[str], sources: Mapping[str, bytes]) -> str | None:

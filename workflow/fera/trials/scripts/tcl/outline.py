@@ -110,7 +110,7 @@ class _Reader:
                 self._procedure(command, scope)
                 continue
             self._bindings(command, scope)
-            self._files(command, scope)
+            self._files(bodies.evaluated(command), scope)
             self._bodies(command, scope)
 
     def _knowledge(self, scope: _Scope) -> Knowledge:
@@ -131,6 +131,8 @@ class _Reader:
             else:
                 is_certain = scope.is_certain and len(arguments[-1]) == 1
                 self._source(name, dataclasses.replace(scope, is_certain=is_certain))
+                if "\\" in name:  # Tcl will not find it, and that is a clearer fault than a missing constant.
+                    self._source(name.replace("\\", "/"), dataclasses.replace(scope, is_certain=False))
 
     def _source(self, name: str, scope: _Scope) -> None:
         for folder in self._folders:
@@ -144,6 +146,8 @@ class _Reader:
 
     def _bodies(self, command: Command, scope: _Scope) -> None:
         for number, body in enumerate(bodies.bodies_of(command, scope.text)):
+            if number == 0 and _is_commented_out(command):
+                continue
             if command.name in _ALWAYS_RUN:
                 is_global = command.name == "namespace" or command.words[1].literal == "#0"
                 inner = dataclasses.replace(scope, declared=None) if is_global else scope
@@ -190,9 +194,12 @@ class _Reader:
             for target, value in zip(arguments[::2], arguments[1::2], strict=True):
                 self._set(command, target, value, scope)
         elif command.name in _UPDATES and arguments:
-            self._bind(arguments[0].literal, arguments[0], scope, Role.update, site=_after(command, arguments[0]))
+            choices = self._knowledge(scope).after_append(arguments) if command.name == "append" else UNKNOWN
+            self._bind(arguments[0].literal, arguments[0], scope, Role.update, choices, _after(command, arguments[0]))
         elif command.name == "lassign" and arguments:
             self._lassign(command, scope)
+        elif command.name == "array" and len(arguments) == 3 and arguments[0].literal == "set":
+            self._array_set(command, scope)
         elif command.name in ("foreach", "lmap"):
             self._loop_variables(arguments, scope)
         elif command.name in ("gets", "scan", "catch"):
@@ -235,6 +242,16 @@ class _Reader:
             role = Role.update if _plain(name) in read_names else _role_of_setting(name, scope)
             choices = merged(each[place] if place < len(each) else None for each in members)
             self._bind(name, target, scope, role, choices, _after(command, target), is_computed(values, scope.text))
+
+    def _array_set(self, command: Command, scope: _Scope) -> None:
+        array = command.words[2].literal
+        members = bodies.members_of(command.words[3], scope.text)
+        end = command.words[-1].end
+        for key, value in zip(members[::2], members[1::2], strict=False):
+            element = f"{array}({key.literal})"
+            if array and key.literal and _ELEMENT.fullmatch(element) and numbers_in((value.literal,)) is not None:
+                self._elements.append((key.literal, element))
+                self._note(key.literal, key, scope, Role.local, (value.literal,), Site(end, end, element))
 
     def _loop_variables(self, arguments: Sequence[Word], scope: _Scope) -> None:
         for targets, values in zip(arguments[:-1:2], arguments[1:-1:2], strict=False):
@@ -316,6 +333,11 @@ def _declarations(command: Command) -> dict[str, Role]:
         local: Role.constant if is_global and other == local else Role.other
         for other, local in zip(pairs[::2], pairs[1::2], strict=True)
     }
+
+
+def _is_commented_out(command: Command) -> bool:
+    """Tcl has no comment for a block, so scripts put one under `if 0`."""
+    return command.name == "if" and (command.words[1].literal or "").strip() in ("0", "false")
 
 
 def _name_tested_for(command: Command) -> str | None:

@@ -22,7 +22,13 @@ _SINGLE_RESULTS = {"nodeDisp", "nodeVel", "nodeAccel", "nodeReaction", "nodeResp
 _RESULTS = {*_SINGLE_RESULTS, "eleForce", "eleResponse", "localForce", "basicForce", "basicDeformation", "eigen"}
 _RESULTS |= {"sectionForce", "sectionDeformation"}
 
-QUERY_COMMANDS = sorted(_RESULTS - {"eigen"} | {"getTime", "nodeCoord", "nodeEigenvector", "nodeMass"})
+_OTHER_QUERIES = {
+    *("getTime", "getNodeTags", "getEleTags", "getNumElements", "getParamValue", "recorderValue", "reactions"),
+    *("nodeCoord", "nodeBounds", "nodeEigenvector", "nodeMass", "nodePressure", "nodeRotation", "nodeUnbalance"),
+    *("eleNodes", "eleDynamicalForce", "basicStiffness", "sectionStiffness", "sectionFlexibility", "sectionLocation"),
+}
+
+QUERY_COMMANDS = sorted(_RESULTS - {"eigen"} | _OTHER_QUERIES)
 """These only ask about the model, so it does no harm to ask once more."""
 
 _MOST_DIMENSIONS = 4

@@ -15,7 +15,7 @@ from fera.trials.job import BadResponse, Crashed
 from fera.trials.programs.launch import Ending, launch
 from fera.trials.scripts.language import ScriptEnd
 from fera.trials.scripts.script import Script
-from fera.trials.scripts.tcl.errors import describe_error
+from fera.trials.scripts.tcl.errors import advice_on_name, describe_error
 from fera.trials.scripts.tcl.interpreter import interpreter_for
 from fera.trials.scripts.tcl.responses import QUERY_COMMANDS, numbers_from, queries_in
 from fera.trials.scripts.tcl.rewriting import tcl_value
@@ -124,7 +124,10 @@ class Runs:
 
     def _raise_if_unfinished(self, run: _Run) -> None:
         for message, error_info in run.fields("error"):
-            raise BadResponse(self._folder.in_users_terms(describe_error(message, error_info, self._script.sources)))
+            description = describe_error(message, error_info, self._script.sources)
+            with file_events.unobserved():
+                advice = advice_on_name(message, self._folder.working_folder)
+            raise BadResponse(self._folder.in_users_terms(f"{description}\n{advice}".strip()))
         for code, path, line in run.fields("exit"):
             place = f" at line {line} of {os.path.basename(path)}" if path else ""
             raise BadResponse(f"The script ended with `exit {code}`{place}, which reports a failure.")

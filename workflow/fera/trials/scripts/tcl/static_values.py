@@ -34,6 +34,10 @@ _MOST_DEPTH = 10
 _UNIT = r"\$\{?[\w:]+\}?"
 _NUMBER_WITH_UNITS = re.compile(rf"[-+]?{NUMBER}(?:[*/](?:{NUMBER}|{_UNIT}(?:\*\*{NUMBER})?|pow\({_UNIT},{NUMBER}\)))*")
 
+_FIELD_OF_NAME = re.compile(r"(%s|%d|%0[1-9]d)")
+_WHOLE_NUMBER = re.compile(r"0|[1-9][0-9]{0,8}")
+"""Tcl would take one that starts with a zero for octal."""
+
 
 def merged(choices: Iterable[str | None]) -> Choices:
     distinct = tuple(dict.fromkeys(choices))
@@ -51,6 +55,11 @@ class Knowledge:
 
     def of_word(self, word: Word, depth: int = 0) -> Choices:
         return UNKNOWN if word.is_expanded else self._of_parts(word.parts, depth)
+
+    def after_append(self, arguments: Sequence[Word]) -> Choices:
+        """What the variable holds after an `append` with these arguments."""
+        variable = Variable(arguments[0].literal or "")
+        return self._of_parts([variable, *(part for word in arguments[1:] for part in word.parts)], depth=0)
 
     def _of_parts(self, parts: Sequence[Part], depth: int) -> Choices:
         combinations = _combinations([self._of_part(part, depth) for part in parts])
@@ -92,6 +101,8 @@ class Knowledge:
             case ["lindex", text, index] if index.isdecimal() and len(index) < len(str(_LONGEST_TEXT)):
                 members = split_list(text) or []
                 return members[int(index)] if int(index) < len(members) else None
+            case ["format", pattern, *values]:
+                return _formatted(pattern, values)
             case ["pwd"]:
                 return self.folder
             case ["info", "script"]:
@@ -103,6 +114,21 @@ class Knowledge:
             case ["file", "join", first, *others]:
                 return os.path.join(first, *others)
         return None
+
+
+def _formatted(pattern: str, values: Sequence[str]) -> str | None:
+    """Only for the fields with which scripts make names: %s, %d and such as %02d."""
+    pieces = _FIELD_OF_NAME.split(pattern)
+    texts = pieces[::2]
+    fields = pieces[1::2]
+    if len(fields) != len(values) or any("%" in text for text in texts):
+        return None
+    result = texts[0]
+    for field, value, text in zip(fields, values, texts[1:], strict=True):
+        if field != "%s" and not _WHOLE_NUMBER.fullmatch(value):
+            return None
+        result += (value if field == "%s" else field % int(value)) + text
+    return result
 
 
 def numbers_in(choices: Choices) -> Any:
