@@ -53,7 +53,7 @@ class Failure:
         Raises an `InputError` if arithmetic leaves a finished trial without a finite margin.
         """
         margins = self._raw_margins(responses)
-        lacking = self._of_finished_trials(~np.isfinite(margins), responses)
+        lacking = self._due_to_arithmetic(~np.isfinite(margins), responses)
         if lacking.any():
             trial, place = np.argwhere(lacking)[0]
             raise _without_value(self.comparisons[place], responses, trial)
@@ -113,20 +113,19 @@ class Failure:
         margins = self._raw_margins(responses)
         return self._with_stand_ins(margins, np.isnan(margins), responses)
 
-    def _of_finished_trials(self, flags: Array, responses: Mapping[str, Array]) -> Array:
+    def _due_to_arithmetic(self, flags: Array, responses: Mapping[str, Array]) -> Array:
         """Of flags on the margins, those that are due to arithmetic, and not to a trial without responses."""
         kept = np.zeros_like(flags)
         for place, comparison in enumerate(self.comparisons):
             if flags[:, place].any() and comparison.has_arithmetic:
-                is_unfinished = lacks_responses(comparison.term, responses) | lacks_responses(
-                    comparison.limit, responses
-                )
-                kept[:, place] = flags[:, place] & ~is_unfinished
+                lacks_term = lacks_responses(comparison.term, responses)
+                lacks_limit = lacks_responses(comparison.limit, responses)
+                kept[:, place] = flags[:, place] & ~lacks_term & ~lacks_limit
         return kept
 
     def _with_stand_ins(self, margins: Array, flags: Array, responses: Mapping[str, Array]) -> Array:
         """Replace the flagged margins of finished trials. Raises an `InputError` if a trial's outcome hangs on one."""
-        unusable = self._of_finished_trials(flags, responses)
+        unusable = self._due_to_arithmetic(flags, responses)
         if not unusable.any():
             return margins
         fails_at_best = self.combine(np.where(unusable, 1.0, margins)) <= 0

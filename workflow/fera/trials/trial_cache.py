@@ -185,6 +185,7 @@ class TrialCache:
         row_numbers = self._store.append(rows)
         if self._awaited:
             # The added response may be what is wrong, and that must not cost the trials which these would replace.
+            # So this run's rows are void until one of them has that response: see `_take_added_responses`.
             self._void_this_run()
         if work.group == SHARED:
             row_of = self._shared_rows.setdefault(options_key(work.options), {})
