@@ -104,6 +104,27 @@ def test_starting_again_with_the_same_model_is_a_recovery(write, trial):
     assert trial(script, {"codes": "$codes", **U}, {"P": 4.0}) == {"codes": [-3, 0], "u": pytest.approx(-0.002)}
 
 
+@pytest.mark.parametrize("is_same_record", [True, False])
+def test_another_record_in_the_same_file_is_no_recovery(write, trial, is_same_record):
+    bar = write("").with_name("bar.tcl")
+    bar.write_text(bar.read_text().replace("timeSeries Linear 1", "timeSeries Path 1 -dt 1 -filePath record.txt"))
+    script = write(f"""
+        set P 5
+        foreach peak {{1 {1 if is_same_record else 0.5}}} tolerance {{-1 1e-9}} {{
+            wipe
+            set f [open record.txt w]; puts $f "0 $peak $peak"; close $f
+            source bar.tcl
+            test NormDispIncr $tolerance 5
+            analyze 10
+        }}
+    """)
+    if is_same_record:
+        assert trial(script, U, {"P": 4.0}) == {"u": pytest.approx(0.004)}
+    else:
+        with pytest.raises(NotConverged):
+            trial(script, U, {"P": 4.0})
+
+
 @pytest.mark.parametrize("between", ["reset", ""])
 def test_cycles_after_a_failed_step_are_a_recovery_only_from_a_reset(write, trial, between):
     script = write(f"""
@@ -211,6 +232,7 @@ def test_responses_may_be_written_as_people_write_them(write, trial):
     ("response", "message"),
     [
         ("$drfit", "Did you mean 'drift'"),
+        ("pid", "global variables as they are"),
         ("$name", "neither a number nor a list"),
         ("[tip]", "has wiped its model"),
         ("bar.tcl", "To read a file"),

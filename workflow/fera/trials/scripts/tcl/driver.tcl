@@ -268,10 +268,18 @@ proc ::fera::evaluate {text} {
         return [uplevel #0 $command]
     }
     set starts_with_word [regexp {^([A-Za-z_:][\w:]*)(\s+[^(\s]|$)} $text -> word]
-    if {$starts_with_word && ![is_variable $word] && [uplevel #0 [list namespace which $word]] ne ""} {
+    if {$starts_with_word && ![is_variable $word] && [is_command $word [expr {$word eq $text}]]} {
         return [uplevel #0 $text]
     }
     return [uplevel #0 [list expr [with_dollars $text]]]
+}
+
+# A lone word such as `load` or `pid` is more likely a variable that the script has not set than the built-in command.
+proc ::fera::is_command {word is_alone} {
+    if {$is_alone && $word ni $::fera::query_commands} {
+        return [llength [info procs ::$word]]
+    }
+    return [llength [info commands ::$word]]
 }
 
 proc ::fera::is_variable {name} {
