@@ -349,3 +349,17 @@ def test_a_name_that_only_windows_would_find_is_explained(write, trial, reading,
     write("set ft 12", "Lib/Units.tcl")
     with pytest.raises(BadResponse, match=advice):
         trial(write(f"set P 5\n{reading}"), {"y": "$P"}, {"P": 4.0})
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("redirection", ["", ">& log.txt"])
+def test_an_opensees_that_the_script_starts_is_judged_by_what_it_prints(write, trial, engine, redirection):
+    write("source load.tcl; source bar.tcl; analyze 10", "child.tcl")
+    script = write(f"""
+        set P 5
+        set f [open load.tcl w]; puts $f "set P $P"; close $f
+        catch {{exec {" ".join(engine)} child.tcl {redirection}}}
+    """)
+    assert trial(script, {"y": "$P"}, {"P": 4.0}) == {"y": 4.0}
+    with pytest.raises(NotConverged, match="started with exec"):
+        trial(script, {"y": "$P"}, {"P": 12.0})

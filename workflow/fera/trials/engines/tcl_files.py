@@ -39,6 +39,8 @@ class TclFiles:
         self._folder = ""
         """The interpreter's working folder."""
         self.recorders = TclRecorders()
+        self.program_logs: set[str] = set()
+        """The files to which `exec` has sent what a program printed."""
 
     def sourcing(self, path: str) -> None:
         self._read(path)
@@ -109,7 +111,9 @@ class TclFiles:
             redirection = _REDIRECTION.fullmatch(word)
             if redirection:
                 event = file_events.APPEND if redirection["sign"] == ">>" else file_events.OVERWRITE
-                self._write(event, self._path(redirection["name"] or next(remaining, "")))
+                log = self._path(redirection["name"] or next(remaining, ""))
+                self.program_logs.add(log)
+                self._write(event, log)
                 continue
             path = self._path(word.removeprefix("<"))
             if os.path.isfile(path):

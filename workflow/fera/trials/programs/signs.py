@@ -16,11 +16,13 @@ WHILE_EXECUTING = "while executing"
 _XARA_FAILURES = ("FAILURE :: ", "FAILURE\x1b[0m :: ")
 """xara prints this, plain or in colour, where other builds of OpenSees print "analyze failed"."""
 
+FAILED_STEP_SIGNS = ("analyze failed, returned", *_XARA_FAILURES)
+
 _OTHER_TCL_ERRORS = ("\n    invoked from within\n", '\n    (file "')
 """Tcl leaves out "while executing" if the command that failed has written the start of the account itself."""
 
 _ENGINES_WORDS = {
-    ANALYZE_FAILED: ("analyze failed, returned", *_XARA_FAILURES),
+    ANALYZE_FAILED: FAILED_STEP_SIGNS,
     WHILE_EXECUTING: ("\n    while executing\n", *_OTHER_TCL_ERRORS),
 }
 """The forms in which OpenSees and Tcl themselves give each default sign. A copy of a script would hold none of them."""

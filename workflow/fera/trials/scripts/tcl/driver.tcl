@@ -9,6 +9,7 @@ namespace eval ::fera {
     #   values       the inputs and options by name, and float_values the same with whole numbers as floats
     #   expressions  the responses by name
     #   queries      the commands in those that ask OpenSees about its model, and query_commands all that could
+    #   signs        what OpenSees prints when a step fails
     #   unreported   the names whose written values are wanted, if this is no trial
 
     # What the queries gave before the latest wipe, by their words.
@@ -48,6 +49,7 @@ proc ::fera::run {script is_output_read} {
     lappend watch::before_wipe ::fera::answer_queries
     lappend watch::after_new_commands ::fera::wrap_commands
     lappend watch::traces analyze enter {::fera::note_reactions 1} reactions enter {::fera::note_reactions 0}
+    lappend watch::traces exec leave ::fera::program_ended
     watch::trace_commands
 
     set status [catch {uplevel #0 [list ::fera::watch::original::source $script]} message details]
@@ -78,6 +80,21 @@ proc ::fera::instead_of_exit {{code 0} args} {
 
 proc ::fera::instead_of_quit {args} {
     instead_of_exit {*}$args
+}
+
+# The steps of another OpenSees cannot be followed, so it is judged by what it prints.
+proc ::fera::program_ended {command status printed moment} {
+    variable signs
+    if {![regexp -nocase {opensees|xara} $command]} {
+        return
+    }
+    set has_sign 0
+    foreach sign $signs {
+        if {[string first $sign $printed] >= 0} {
+            set has_sign 1
+        }
+    }
+    watch::tell other_opensees $has_sign {*}[watch::place]
 }
 
 # A script waits like this only to keep its windows open.

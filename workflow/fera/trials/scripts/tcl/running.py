@@ -4,15 +4,17 @@ import functools
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from fera.core import checks
 from fera.errors import InputError
-from fera.trials.engines import file_events, tcl_events
+from fera.trials.engines import file_events, step_events, tcl_events
 from fera.trials.engines.recorders import RecorderStillOpen
 from fera.trials.engines.tcl_events import TclEvents, tcl_list, tcl_word
 from fera.trials.job import BadResponse, Crashed
 from fera.trials.programs.launch import Ending, launch
+from fera.trials.programs.signs import FAILED_STEP_SIGNS, signs_in_files
 from fera.trials.scripts.language import ScriptEnd
 from fera.trials.scripts.script import Script
 from fera.trials.scripts.tcl.errors import advice_on_name, describe_error
@@ -29,6 +31,7 @@ _DRIVER = os.path.join(os.path.dirname(__file__), "driver.tcl")
 @dataclass(frozen=True)
 class _Run:
     events: TclEvents
+    files: ScriptFiles
     ending: Ending | Crashed
     """The program's own. That counts only if the driver has not reported one."""
 
@@ -55,6 +58,7 @@ class Runs:
             run = self._run(values, unreported=())
         except RecorderStillOpen as error:
             raise BadResponse(str(error)) from None
+        _note_failure_of_other_opensees(run)
         self._raise_if_unfinished(run)
         expressions = {name: self._numbers(name, text) for name, text in run.fields("value")}
         printed = run.ending.printed if isinstance(run.ending, Ending) else None
@@ -85,9 +89,9 @@ class Runs:
             files.known_files |= {_DRIVER, *copies.values()}
             with GUARD.guarding(folder):
                 try:
-                    return _Run(events, launch([*self._interpreter, start_file], folder.working_folder, (), {}))
+                    return _Run(events, files, launch([*self._interpreter, start_file], folder.working_folder, (), {}))
                 except Crashed as error:
-                    return _Run(events, error)
+                    return _Run(events, files, error)
 
     def _rewritten_copies(self, spare_folder: str) -> dict[str, str]:
         """By the real paths of the user's files, for a script that reaches one by a link or a full path."""
@@ -115,6 +119,7 @@ class Runs:
             "expressions": tcl_value(self._script.expressions),
             "queries": tcl_list(self._queries),
             "query_commands": tcl_list(QUERY_COMMANDS),
+            "signs": tcl_list(FAILED_STEP_SIGNS),
             "unreported": tcl_list(unreported),
         }
         lines = [events.preamble(), f"source {tcl_word(_DRIVER)}"]
@@ -173,6 +178,24 @@ class Runs:
                 f"The response {name} = {self._script.expressions[name]!r} gives {checks.brief(text)}, which is "
                 "neither a number nor a list of numbers."
             ) from None
+
+
+def _note_failure_of_other_opensees(run: _Run) -> None:
+    """One that the script has started with `exec`. Whether it recovered cannot be seen."""
+    starts = run.fields("other_opensees")
+    if not starts:
+        return
+    with file_events.unobserved():
+        logs = [Path(log) for log in run.files.program_logs if os.path.isfile(log)]
+        is_in_logs = bool(signs_in_files(logs, FAILED_STEP_SIGNS))
+    places = [f" at line {line} of {os.path.basename(path)}" for has_sign, path, line in starts if has_sign == "1"]
+    if places or is_in_logs:
+        place = places[0] if places else ""
+        step_events.note_reported_step(
+            f"an OpenSees that the script started with exec{place} printed that a step failed, and whether it "
+            "recovered cannot be seen.",
+            keeps_code=False,
+        )
 
 
 def _write(path: str, content: bytes) -> None:
