@@ -43,6 +43,12 @@ def push(increment, steps, tolerance=1e-9):
 def stalled_push(sign=1):
     build(hardening=0.1); push(sign * 1e-4, 3); push(sign * 1e-4, 7, tolerance=-1.0)
 
+def shaken_by(peak):
+    build(0.0)
+    np.savetxt("record.txt", [0, peak, peak])
+    ops.timeSeries("Path", 2, "-dt", 1.0, "-filePath", "record.txt"); ops.pattern("Plain", 2, 2); ops.load(2, 1.0)
+    ops.analyze(10)
+
 def wrapper(steps):
     return ops.analyze(steps)
 
@@ -87,6 +93,11 @@ HABITS = {
         IGNORED,
     ),
     "then a lighter load": ("build(); ops.analyze(10); build(0.5); ops.analyze(10)", IGNORED),
+    "then another record in the same file": ("shaken_by(1.55); shaken_by(0.5)", IGNORED),
+    "then other supports": (
+        "stalling(); ops.analyze(10); stalling(); ops.fixX(9.0, 1); patient(); ops.analyze(10)",
+        IGNORED,
+    ),
     "then another structure": ("build(); ops.analyze(10); build(hardening=0.1); ops.analyze(10)", IGNORED),
     "a push that fails, then one the other way": (
         "stalling(); ops.integrator('DisplacementControl', 2, 1, 4e-4); ops.test('NormDispIncr', -1.0, 1);"

@@ -166,6 +166,25 @@ def test_a_script_that_ends_with_a_wipe_is_asked_before_it(tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("package", ["opensees.openseespy", "openseespy.opensees"])
+@pytest.mark.parametrize("ending", ["", "ops.wipe()"])
+def test_a_reaction_is_that_of_the_last_step(package, ending, tmp_path):
+    source = f"""
+        import {package} as ops
+        P = 0.5
+        ops.model("basic", "-ndm", 1, "-ndf", 1); ops.node(1, 0.0); ops.node(2, 1.0); ops.fix(1, 1)
+        ops.uniaxialMaterial("Elastic", 1, 1000.0); ops.element("Truss", 1, 1, 2, 1.0, 1)
+        ops.timeSeries("Linear", 1); ops.pattern("Plain", 1, 1); ops.load(2, P)
+        ops.integrator("LoadControl", 0.1); ops.analysis("Static")
+        ops.analyze(5); ops.reactions(); ops.analyze(5)
+        {ending}
+    """
+    write(tmp_path, {"frame.py": source})
+    model = script_model(tmp_path, {"R": "ops.nodeReaction(1, 1)"}, inputs=["P"])
+    assert trials(model, [0.4, 0.8]) == [{"R": pytest.approx(-0.4)}, {"R": pytest.approx(-0.8)}]
+
+
+@pytest.mark.slow
 def test_a_rerun_in_a_notebook_judges_as_the_run_did(open_campaign):
     namespace = {}
     exec(BUILD, namespace)

@@ -18,6 +18,14 @@ STRUCTURE_COMMANDS = (
     "node",
     "mass",
     "fix",
+    "fixX",
+    "fixY",
+    "fixZ",
+    "equalDOF",
+    "rigidDiaphragm",
+    "rigidLink",
+    "geomTransf",
+    "beamIntegration",
     "element",
     "uniaxialMaterial",
     "nDMaterial",
@@ -27,6 +35,7 @@ STRUCTURE_COMMANDS = (
     "layer",
     "frictionModel",
     "rayleigh",
+    "modalDamping",
 )
 """The commands that tell one structure from another, where a trial builds several."""
 

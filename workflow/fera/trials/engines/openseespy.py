@@ -14,6 +14,7 @@ from typing import Any
 
 from fera.trials.engines import call_site, file_events, step_events
 from fera.trials.engines.analysis_log import LOADING_COMMANDS, LOG, STRUCTURE_COMMANDS, Domain, Position
+from fera.trials.engines.definitions import digests_of_series
 from fera.trials.engines.last_look import LAST_LOOKS
 from fera.trials.engines.path_series import with_pairs_in_place_of_file
 from fera.trials.engines.recorders import OpenRecorders
@@ -40,11 +41,13 @@ class WatchedOpenSeesPy:
         self._units: dict[str, float] = {}
         self._last_steps: tuple[Any, ...] = ()
         """The arguments of the latest `analyze` that follow the count of steps."""
+        self._has_old_reactions = False
 
         wrappers: dict[str, Command] = {
             "analyze": self._analyze,
             "defaultUnits": self._default_units,
             "integrator": self._integrator,
+            "reactions": self._reactions,
             "recorder": self._recorder,
             "remove": self._remove,
             "reset": self._reset,
@@ -69,8 +72,17 @@ class WatchedOpenSeesPy:
     def close_recorders(self) -> None:
         self._remove("recorders")
 
+    def update_reactions(self) -> None:
+        if self._has_old_reactions:
+            self._reactions()
+
+    def _reactions(self, *arguments: Any) -> Any:
+        self._has_old_reactions = False
+        return self.originals["reactions"](*arguments)
+
     def _analyze(self, *arguments: Any) -> int:
         code = self.originals["analyze"](*arguments)
+        self._has_old_reactions = True
         self._last_steps = tuple(argument for argument in arguments[1:] if not isinstance(argument, str))
         has_flushed = code == 0 and "-noFlush" not in arguments
         self._recorders.flush = None if has_flushed else self._flush
@@ -120,6 +132,7 @@ class WatchedOpenSeesPy:
             for last_look in LAST_LOOKS:
                 last_look.before_wipe(self._domain)
         self._domain.wipe()
+        self._has_old_reactions = False
         self._recorders.closed_all()
         return self.originals["wipe"](*arguments)
 
@@ -169,6 +182,7 @@ class WatchedOpenSeesPy:
     def _loading_command(self, name: str, *arguments: Any) -> Any:
         if name in file_events.READING_COMMANDS:
             file_events.announce_reads(arguments)
+            self._domain.loading += digests_of_series(arguments)
         if name == "timeSeries":
             arguments = with_pairs_in_place_of_file(arguments)
         returned = self.originals[name](*arguments)

@@ -6,8 +6,6 @@ whoever listens to those events can act first.
 """
 
 import contextlib
-import hashlib
-import itertools
 import os
 import re
 import tempfile
@@ -16,6 +14,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from fera.trials.engines import file_events, tcl_files
 from fera.trials.engines.analysis_log import LOADING_COMMANDS, LOG, STRUCTURE_COMMANDS, CallSite, Domain, Position
+from fera.trials.engines.definitions import digests_of_series
 
 _WATCH_SCRIPT = os.path.join(os.path.dirname(__file__), "tcl_watch.tcl")
 
@@ -114,12 +113,9 @@ class TclEvents:
         self._files.recorders.removed()
 
     def _note_series(self, folder: str, *words: str) -> None:
-        """A loop may convert each record into one file, and then only that file's content tells its loads apart."""
         self._files.announce_series(folder, *words)
-        for flag, name in itertools.pairwise(words):
-            if flag.startswith("-file"):
-                # The commands themselves come only once a step has failed, so this has to go before them all.
-                self._domain.loading.insert(0, _digest_of(os.path.join(folder, name)))
+        # The commands themselves come only once a step has failed, so these have to go before them all.
+        self._domain.loading[:0] = digests_of_series(words, folder)
 
     def _note_failure(self, code: str, time: str, displacement: str, path: str, line: str) -> None:
         if (path, line) not in self._sites:
@@ -167,13 +163,6 @@ def _remove(folder: "tempfile.TemporaryDirectory[str]") -> None:
 def _fields(line: bytes) -> list[str]:
     fields = os.fsdecode(line.removesuffix(b"\n")).split("\t")
     return [_ESCAPE.sub(lambda match: _ESCAPED.get(match[1], match[1]), field) for field in fields]
-
-
-def _digest_of(path: str) -> bytes | None:
-    if not os.path.isfile(path) or not os.access(path, os.R_OK):
-        return None
-    with file_events.unobserved(), open(path, "rb") as file:
-        return hashlib.file_digest(file, "sha256").digest()
 
 
 def _position(time: str, displacement: str) -> Position:

@@ -20,6 +20,8 @@ class Engine(Protocol):
 
     def close_recorders(self) -> None: ...
 
+    def update_reactions(self) -> None: ...
+
     def wipe(self) -> None: ...
 
 
@@ -66,6 +68,12 @@ def begin_trial() -> None:
 def end_trial() -> None:
     """What has happened in the processes that the model started is part of the trial."""
     CHILDREN.collect()
+
+
+def update_reactions() -> None:
+    """`nodeReaction` gives what `reactions` last computed, or zero. This calls that, if there has been a step since."""
+    for engine in _engines:
+        engine.update_reactions()
 
 
 def close_recorders() -> None:

@@ -95,6 +95,10 @@ class WatchedXara:
             if not _is_clean(instance):
                 instance.watched.close_recorders()
 
+    def update_reactions(self) -> None:
+        for instance in self._in_the_trial():
+            instance.watched.update_reactions()
+
     def wipe(self) -> None:
         """The shared interpreter is replaced, since `wipe` leaves Tcl's variables and the tags that xara has given."""
         used = [instance for instance in self._in_the_trial() if not _is_clean(instance)]

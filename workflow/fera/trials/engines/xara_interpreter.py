@@ -12,6 +12,7 @@ from typing import Any, NoReturn
 
 from fera.trials.engines import call_site, file_events, step_events
 from fera.trials.engines.analysis_log import LOADING_COMMANDS, LOG, STRUCTURE_COMMANDS, CallSite, Domain, Position
+from fera.trials.engines.definitions import digests_of_series
 from fera.trials.engines.last_look import LAST_LOOKS
 from fera.trials.engines.recorders import WATCH, OpenRecorders
 
@@ -21,7 +22,16 @@ _STRUCTURE_COMMANDS = (*STRUCTURE_COMMANDS, "material")
 _LOADING_COMMANDS = (*LOADING_COMMANDS, "nodalLoad")
 _WRITING_COMMANDS = (*file_events.WRITING_COMMANDS, "print")
 _TOLD_BEFORE = (*file_events.READING_COMMANDS, *_WRITING_COMMANDS, "source", "open", "glob", "reset")
-_TOLD_AFTER = ("analyze", "integrator", "record", "recorder", "remove", "responseSpectrumAnalysis", "wipeAnalysis")
+_TOLD_AFTER = (
+    "analyze",
+    "integrator",
+    "reactions",
+    "record",
+    "recorder",
+    "remove",
+    "responseSpectrumAnalysis",
+    "wipeAnalysis",
+)
 
 _FLAG = re.compile(r"-[a-zA-Z]+")
 _FILE_IN_SERIES = re.compile(r"-file\w*\s+(\{[^{}]*\}|[^\s{}]+)")
@@ -35,6 +45,7 @@ class WatchedInterpreter:
         self._tcl = tcl
         self._domain = Domain()
         self._recorders = OpenRecorders()
+        self._has_old_reactions = False
         tcl.createcommand(_TELL, self._hear)
         tcl.eval(_traces())
         tcl.call("::fera_xara::start", _STRUCTURE_COMMANDS, _LOADING_COMMANDS, _TOLD_BEFORE, _TOLD_AFTER)
@@ -53,6 +64,10 @@ class WatchedInterpreter:
             self._take_definitions()
         if self._recorders.are_open:  # After a wipe, this command would crash xara.
             self._tcl.eval("remove recorders")
+
+    def update_reactions(self) -> None:
+        if self._has_old_reactions:
+            self._tcl.eval("reactions")
 
     def wipe(self) -> None:
         self._tcl.eval("wipe")
@@ -75,7 +90,10 @@ class WatchedInterpreter:
         elif name == "reset":
             self._domain.restart()
         elif name in file_events.READING_COMMANDS:
-            file_events.announce_reads(_flags_with_values(arguments))
+            words = _flags_with_values(arguments)
+            file_events.announce_reads(words)
+            # The commands themselves are taken only once a step has failed, so these have to go before them all.
+            self._domain.loading[:0] = digests_of_series(words)
         elif name in _WRITING_COMMANDS:
             file_events.announce_writes("printModel" if name == "print" else name, arguments)
         elif arguments:
@@ -84,6 +102,8 @@ class WatchedInterpreter:
     def _after(self, name: str, arguments: Sequence[str], result: str) -> None:
         if name == "integrator":
             self._domain.set_integrator(arguments)
+        elif name == "reactions":
+            self._has_old_reactions = False
         elif name == "wipeAnalysis":
             self._domain.wipe_analysis()
         elif name == "recorder":
@@ -122,6 +142,7 @@ class WatchedInterpreter:
                 last_look.before_wipe(self._domain)
         self.forget_definitions()
         self._domain.wipe()
+        self._has_old_reactions = False
         self._recorders.closed_all()
 
     def _note_removal(self, arguments: Sequence[str]) -> None:
@@ -134,6 +155,7 @@ class WatchedInterpreter:
             self._domain.loading.append(arguments)
 
     def _note_analysis(self, code: int) -> None:
+        self._has_old_reactions = True
         for last_look in LAST_LOOKS:
             last_look.forget()
         if code == 0 and not LOG.failed_steps:

@@ -136,7 +136,8 @@ def _missing(name: str, named: Sequence[Assignment], assignments: Sequence[Assig
     if other_case:
         return f"{message} Letter case matters:\n\n{_listed(other_case, folder)}"
     return (
-        f"{message} An input or option needs a line that assigns its name. {checks.suggest(name, names)}\n\n"
+        f"{message} An input or option needs a line that assigns its name. A file whose own name is found only as the "
+        f"script runs is not searched. {checks.suggest(name, names)}\n\n"
         f"{_listed(constants, folder)}"
     ).rstrip()
 

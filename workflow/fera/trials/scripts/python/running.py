@@ -97,6 +97,8 @@ def _clear_namespaces(imports: LocalImports, main: ModuleType) -> None:
 
 def _evaluate(name: str, text: str, results: FunctionResults) -> Any:
     try:
+        if "nodeReaction" in text:
+            watch.update_reactions()
         return eval(_compiled(text), results.namespace())
     except NotConverged:
         raise
