@@ -26,7 +26,11 @@ def no_longer_converging(bench: Bench, job: Job, trials: StoredTrials, repeated:
         neighbour = trials.nearest_to(lost[0])
         if run_alone(bench, job, trials.step(neighbour)).status != TrialStatus.not_converged:
             return None
-    return f"trial {trials.rows[lost[0]]} was stored as ok, and now ends as not_converged"
+    return describe_lost_convergence(trials.rows[lost[0]])
+
+
+def describe_lost_convergence(row: int) -> str:
+    return f"trial {row} was stored as ok, and now ends as not_converged"
 
 
 def now_converging(bench: Bench, job: Job, trials: StoredTrials) -> str | None:

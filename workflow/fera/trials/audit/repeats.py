@@ -9,7 +9,7 @@ import numpy as np
 from fera.core.arrays import TrialStatus
 from fera.problem.failure import Failure
 from fera.trials.audit.comparing import Noise
-from fera.trials.audit.convergence import no_longer_converging, now_converging
+from fera.trials.audit.convergence import describe_lost_convergence, no_longer_converging, now_converging
 from fera.trials.audit.stored_trials import StoredTrials, evenly, stored_step
 from fera.trials.engines.verdict import keeps_responses
 from fera.trials.job import Job
@@ -111,6 +111,6 @@ def _none_finished(trials: StoredTrials, repeated: dict[int, Ending], has_other_
     place, ending = next(iter(repeated.items()))
     none_converges = all(each.status == TrialStatus.not_converged for each in repeated.values())
     if none_converges and not has_other_responses and trials.has_every_response(place):
-        return Repeats(f"trial {trials.rows[place]} was stored as ok, and now ends as not_converged")
+        return Repeats(describe_lost_convergence(trials.rows[place]))
     last_line = "".join(ending.output.splitlines()[-1:])
     return Repeats(obstacle=f"a repeat of trial {trials.rows[place]} ended as {ending.status.name} ({last_line})")

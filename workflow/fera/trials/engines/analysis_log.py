@@ -98,6 +98,8 @@ class Domain:
         self.increment = 0.0
         """The size of a step of load control or displacement control."""
         self.restarts = 0
+        self.has_old_reactions = False
+        """Whether there has been an `analyze` since `reactions` was last called."""
 
     def restart(self) -> None:
         """The structure is back in its first state, as after `reset`."""
@@ -108,6 +110,7 @@ class Domain:
         self.forget_definitions()
         self.wipe_analysis()
         self.control_dof = None
+        self.has_old_reactions = False
 
     def forget_definitions(self) -> None:
         """New lists are made, since a failed step keeps the old ones."""

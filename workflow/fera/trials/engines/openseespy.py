@@ -39,9 +39,8 @@ class WatchedOpenSeesPy:
         self._recorders = OpenRecorders()
         self.originals: dict[str, Command] = {name: value for name, value in vars(module).items() if callable(value)}
         self._units: dict[str, float] = {}
-        self._last_steps: tuple[Any, ...] = ()
-        """The arguments of the latest `analyze` that follow the count of steps."""
-        self._has_old_reactions = False
+        self._last_analysis: tuple[Any, ...] = ()
+        """The arguments of the latest `analyze`."""
 
         wrappers: dict[str, Command] = {
             "analyze": self._analyze,
@@ -73,17 +72,17 @@ class WatchedOpenSeesPy:
         self._remove("recorders")
 
     def update_reactions(self) -> None:
-        if self._has_old_reactions:
+        if self._domain.has_old_reactions:
             self._reactions()
 
     def _reactions(self, *arguments: Any) -> Any:
-        self._has_old_reactions = False
+        self._domain.has_old_reactions = False
         return self.originals["reactions"](*arguments)
 
     def _analyze(self, *arguments: Any) -> int:
         code = self.originals["analyze"](*arguments)
-        self._has_old_reactions = True
-        self._last_steps = tuple(argument for argument in arguments[1:] if not isinstance(argument, str))
+        self._domain.has_old_reactions = True
+        self._last_analysis = arguments
         has_flushed = code == 0 and "-noFlush" not in arguments
         self._recorders.flush = None if has_flushed else self._flush
         if code:
@@ -94,7 +93,8 @@ class WatchedOpenSeesPy:
 
     def _flush(self) -> None:
         """An analysis of no steps does nothing but flush the recorders."""
-        self.originals["analyze"](0, *self._last_steps)
+        time_steps = [argument for argument in self._last_analysis[1:] if not isinstance(argument, str)]
+        self.originals["analyze"](0, *time_steps)
 
     def _position(self) -> Position:
         displacement = 0.0
@@ -132,7 +132,6 @@ class WatchedOpenSeesPy:
             for last_look in LAST_LOOKS:
                 last_look.before_wipe(self._domain)
         self._domain.wipe()
-        self._has_old_reactions = False
         self._recorders.closed_all()
         return self.originals["wipe"](*arguments)
 

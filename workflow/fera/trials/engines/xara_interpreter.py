@@ -45,7 +45,6 @@ class WatchedInterpreter:
         self._tcl = tcl
         self._domain = Domain()
         self._recorders = OpenRecorders()
-        self._has_old_reactions = False
         tcl.createcommand(_TELL, self._hear)
         tcl.eval(_traces())
         tcl.call("::fera_xara::start", _STRUCTURE_COMMANDS, _LOADING_COMMANDS, _TOLD_BEFORE, _TOLD_AFTER)
@@ -66,7 +65,7 @@ class WatchedInterpreter:
             self._tcl.eval("remove recorders")
 
     def update_reactions(self) -> None:
-        if self._has_old_reactions:
+        if self._domain.has_old_reactions:
             self._tcl.eval("reactions")
 
     def wipe(self) -> None:
@@ -103,7 +102,7 @@ class WatchedInterpreter:
         if name == "integrator":
             self._domain.set_integrator(arguments)
         elif name == "reactions":
-            self._has_old_reactions = False
+            self._domain.has_old_reactions = False
         elif name == "wipeAnalysis":
             self._domain.wipe_analysis()
         elif name == "recorder":
@@ -142,7 +141,6 @@ class WatchedInterpreter:
                 last_look.before_wipe(self._domain)
         self.forget_definitions()
         self._domain.wipe()
-        self._has_old_reactions = False
         self._recorders.closed_all()
 
     def _note_removal(self, arguments: Sequence[str]) -> None:
@@ -155,7 +153,7 @@ class WatchedInterpreter:
             self._domain.loading.append(arguments)
 
     def _note_analysis(self, code: int) -> None:
-        self._has_old_reactions = True
+        self._domain.has_old_reactions = True
         for last_look in LAST_LOOKS:
             last_look.forget()
         if code == 0 and not LOG.failed_steps:

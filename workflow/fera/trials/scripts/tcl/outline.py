@@ -214,8 +214,7 @@ class _Reader:
         choices = self._knowledge(scope).of_word(value)
         element = _ELEMENT.fullmatch(target.literal)
         if element and not is_computed(value, scope.text):
-            self._elements.append((element["key"], target.literal))
-            self._note(element["key"], target, scope, Role.local, choices, Site(value.start, value.end))
+            self._bind_element(element, target, scope, choices, Site(value.start, value.end))
             return
         name = _plain(target.literal)
         role = _role_of_setting(target.literal, scope)
@@ -248,10 +247,14 @@ class _Reader:
         members = bodies.members_of(command.words[3], scope.text)
         end = command.words[-1].end
         for key, value in zip(members[::2], members[1::2], strict=False):
-            element = f"{array}({key.literal})"
-            if array and key.literal and _ELEMENT.fullmatch(element) and numbers_in((value.literal,)) is not None:
-                self._elements.append((key.literal, element))
-                self._note(key.literal, key, scope, Role.local, (value.literal,), Site(end, end, element))
+            element = _ELEMENT.fullmatch(f"{array}({key.literal})")
+            if array and key.literal and element and numbers_in((value.literal,)) is not None:
+                self._bind_element(element, key, scope, (value.literal,), Site(end, end, element[0]))
+
+    def _bind_element(self, element: re.Match[str], word: Word, scope: _Scope, choices: Choices, site: Site) -> None:
+        """It goes by the name of its key, and is the constant only if the top level has none of that name."""
+        self._elements.append((element["key"], element[0]))
+        self._note(element["key"], word, scope, Role.local, choices, site)
 
     def _loop_variables(self, arguments: Sequence[Word], scope: _Scope) -> None:
         for targets, values in zip(arguments[:-1:2], arguments[1:-1:2], strict=False):
