@@ -29,7 +29,7 @@ MAY_IMPORT = {
     "problem": {*BASE, "probability"},
     "results": {*BASE, "reducers"},
     "reporting": {*BASE, "reducers", "problem", "results"},
-    "protocol": {*BASE, "reducers", "problem", "results", "reporting"},
+    "protocol": {*BASE, "probability", "reducers", "problem", "results", "reporting"},
     "algorithms": FOR_METHODS,
     "methods": {*FOR_METHODS, "reporting"},
     "extend": FOR_METHODS,

@@ -18,6 +18,7 @@ from fera.problem.model import Model
 from fera.problem.problem import MAX_SEED, pose
 from fera.protocol.method import Method, missing_members
 from fera.protocol.result import Result
+from fera.protocol.stalls.option import checked_stalls
 from fera.reporting.notebook import progress_display
 from fera.trials.audit.auditor import Checked
 from fera.trials.clusters.start import Site, connect
@@ -34,6 +35,8 @@ if TYPE_CHECKING:
     import xarray
 
     from fera.trials.clusters.connection import Connection
+
+_Retry = bool | str | Sequence[str]
 
 _FAULTS = (TrialStatus.error, TrialStatus.crashed, TrialStatus.timed_out)
 
@@ -118,19 +121,25 @@ class Campaign:
 
         return as_frame(self.store)
 
-    def run(self, method: Method, failure: str | None = None, *, retry: bool | str | Sequence[str] = False) -> Result:
+    def run(
+        self, method: Method, failure: str | None = None, *, retry: _Retry = False, stalls: str | None = None
+    ) -> Result:
         """Run one analysis. `failure` is a condition on the responses, such as "drift > 0.36".
 
         With `retry`, stored errors, crashes and timeouts that the analysis meets are run again. It may also name
         the statuses to retry, `not_converged` among them.
+
+        `stalls` takes the place of the method's option of that name, which an outside method may not have.
         """
-        analysis = self._accept(method, failure, retry)
+        analysis = self._accept(method, failure, retry, stalls)
         self._display.begin()
         return self._run(analysis, on_begin=lambda: None)
 
-    def start(self, method: Method, failure: str | None = None, *, retry: bool | str | Sequence[str] = False) -> Run:
+    def start(
+        self, method: Method, failure: str | None = None, *, retry: _Retry = False, stalls: str | None = None
+    ) -> Run:
         """As `run`, but in the background. `trials` grows meanwhile."""
-        analysis = self._accept(method, failure, retry)
+        analysis = self._accept(method, failure, retry, stalls)
         self._display.begin()
         if self._site.profile:
             from fera.trials.clusters.batch_system import job_class
@@ -152,12 +161,12 @@ class Campaign:
         """Run a stored trial again in this process, for debugging. Returns its responses, and stores nothing."""
         return rerun(self.model, self.store, trial)
 
-    def _accept(self, method: Method, failure: str | None, retry: Any) -> Analysis:
+    def _accept(self, method: Method, failure: str | None, retry: Any, stalls: str | None) -> Analysis:
         if self._background and not self._background.done:
             raise InputError("an analysis is running in the background. Wait for its result(), or stop() it.")
         if isinstance(method, type) or missing_members(method):
             raise InputError(f"method must be one such as fera.MonteCarlo(samples=1000), not {checks.brief(method)}.")
-        problem = pose(self.model, failure, self.seed)
+        problem = pose(self.model, failure, self.seed, None if stalls is None else checked_stalls(stalls))
         method.validate(problem)
         return Analysis(method, problem, _statuses_to_retry(retry), Tracker(method.name, problem.failure))
 

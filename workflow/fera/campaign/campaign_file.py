@@ -20,6 +20,7 @@ from fera.problem.failure import parse_failure
 from fera.problem.model import Model
 from fera.problem.problem import MAX_SEED, Problem, pose
 from fera.protocol.method import Method
+from fera.protocol.stalls.option import checked_stalls
 from fera.trials.packing import pack, pack_gradient
 from fera.trials.programs.command import Command
 
@@ -153,7 +154,10 @@ def _read_analysis(entry: Mapping[str, Any], default_failure: str | None, model:
     if "method" not in options:
         raise InputError(f"the key 'method' is missing. Add one of: {', '.join(METHODS.names())}.")
     name = options.pop("method")
+    stalls = None
+    if "stalls" in options and not METHODS.takes(name, "stalls"):
+        stalls = checked_stalls(options.pop("stalls"))
     method = METHODS.build(name, options)
-    problem = pose(model, failure, seed)
+    problem = pose(model, failure, seed, stalls)
     method.validate(problem)
     return Analysis(method, problem)

@@ -8,6 +8,7 @@ from typing import Any
 
 from fera.core.json_data import plain
 from fera.problem.model import Model
+from fera.protocol.stalls.option import FAILED, RESOLVE, default_stalls
 from fera.trials.identity.versions import versions
 from fera.trials.programs.command import Command
 
@@ -40,7 +41,17 @@ def model_title(model: Model) -> str:
     return getattr(function, "__qualname__", type(function).__name__)
 
 
-def method_options(method: Any) -> dict[str, Any]:
+def analysis_options(method: Any, stalls: str) -> dict[str, Any]:
+    """The method's options. `stalls` is among them only if it is not the default, which older records could not say."""
+    options = _method_options(method)
+    if options.get("stalls") in (RESOLVE, FAILED):
+        del options["stalls"]
+    if stalls != default_stalls(method):
+        options["stalls"] = stalls
+    return options
+
+
+def _method_options(method: Any) -> dict[str, Any]:
     """Those of a method that is no dataclass are its attributes, or two of its analyses would look alike.
 
     Take them before it runs, since it may keep more in itself as it goes.

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fera.campaign.provenance import method_options, provenance
+from fera.campaign.provenance import analysis_options, provenance
 from fera.campaign.stored_results import to_record
 from fera.core import words
 from fera.core.arrays import TrialStatus
@@ -24,6 +24,7 @@ from fera.protocol.analysis import TooManyTrials, analyse
 from fera.protocol.gave_up import with_both_readings
 from fera.protocol.method import Method
 from fera.protocol.result import Result
+from fera.protocol.stalls.option import RESOLVE, chosen_stalls
 from fera.protocol.trials import Estimate
 from fera.results.data import Response
 from fera.trials.audit.auditor import Auditor, Checked
@@ -103,9 +104,11 @@ class AnalysisRun:
         """Run the analysis, and keep its result in the store."""
         method = self._analysis.method
         problem = self._analysis.problem
-        options = method_options(method)
+        stalls = chosen_stalls(method, problem)
+        options = analysis_options(method, stalls)
+        needed = _needed_responses(problem, options)
         self._auditor.begin()
-        first = self._read(Reading(problem.failure, _needed_responses(problem, options)))
+        first = self._read(Reading(problem.failure, needed, resolves_stalls=stalls == RESOLVE))
         result = self._with_trials_that_gave_up(first)
         result = dataclasses.replace(result, new_trials=self._new_trials)
         self._auditor.end()

@@ -106,7 +106,7 @@ def _run_analyses(
 def _run_analysis(campaign: Campaign, analysis: Analysis, retry: bool) -> Result:
     """A bug in a plug-in is shown with its traceback, and does not keep the earlier results from being shown."""
     try:
-        return campaign.run(analysis.method, analysis.failure, retry=retry)
+        return campaign.run(analysis.method, analysis.failure, retry=retry, stalls=analysis.problem.stalls)
     except Exception as error:
         if isinstance(error, FeraError) or is_feras(type(analysis.method)):
             raise

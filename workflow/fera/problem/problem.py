@@ -20,9 +20,11 @@ class Problem:
     """The names of the model's options."""
     folder: str = "."
     """What the paths in a method's options start from."""
+    stalls: str | None = None
+    """Whether stalls are resolved or count as failures, if the analysis sets that in place of its method."""
 
 
-def pose(model: Model, failure: str | None, seed: int) -> Problem:
+def pose(model: Model, failure: str | None, seed: int, stalls: str | None = None) -> Problem:
     """The problem of a model under a failure condition."""
     condition = None if failure is None else parse_failure(failure, model.inputs)
-    return Problem(model.inputs, condition, seed, tuple(model.options), str(model.folder))
+    return Problem(model.inputs, condition, seed, tuple(model.options), str(model.folder), stalls)

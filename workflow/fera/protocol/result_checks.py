@@ -23,6 +23,7 @@ def checked_result(method: str, returned: Any) -> Result:
             method=method,  # or a result that it had from another method would be shown as that one's
             pf=_probability("pf", _pf_or_none(returned)),
             pf_if_unfinished_safe=_probability("pf_if_unfinished_safe", returned.pf_if_unfinished_safe),
+            pf_if_unfinished_failed=_probability("pf_if_unfinished_failed", returned.pf_if_unfinished_failed),
             interval=_interval(returned.interval),
             cov=None if returned.cov is None else float(returned.cov),
             warnings=_sentences(returned.warnings),

@@ -71,18 +71,23 @@ class ResultData:
     failed or the budget ran out. `failed`: the number asked for could not be had. `warnings` says why."""
     failure: str | None = None
     pf: float | None = None
-    """The failure probability, with unfinished trials counted as failures."""
+    """The failure probability, with unfinished trials counted as failures, except stalls that were resolved."""
     interval: tuple[float, float] | None = None
     """A 95% interval for `pf`."""
     cov: float | None = None
     """The coefficient of variation of `pf`."""
     pf_if_unfinished_safe: float | None = None
+    pf_if_unfinished_failed: float | None = None
+    """With every unfinished trial as a failure. It differs from `pf` only if stalls were resolved."""
     trials: int = 0
     new_trials: int = 0
     audit_trials: int = 0
     """The trials that the store's audit took. They are run once for a store, and are not among `trials`."""
     unfinished: Mapping[str, int] = field(default_factory=_none_unfinished)
     """The count of trials with each status but `ok`."""
+    stalls: Mapping[str, int] | None = None
+    """With stalls = "resolve", the points that were `resolved`, `collapses` and `undecided`, and the `trials` that
+    were run as their neighbours."""
     gave_up: Mapping[str, Any] | None = None
     """If the model leaves `gave_up` unset, and trials gave up but kept their numbers: the count of those `trials`, and
     the other reading as `if_not_converged`."""
@@ -134,6 +139,8 @@ class ResultData:
                 "account": self.account or None,
                 "unfinished": self.unfinished,
                 "pf_if_unfinished_safe": self.pf_if_unfinished_safe,
+                "pf_if_unfinished_failed": self.pf_if_unfinished_failed,
+                "stalls": self.stalls,
                 "gave_up": self.gave_up,
                 "responses": _responses_data(self.responses),
                 "components": self.components,

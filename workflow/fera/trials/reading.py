@@ -41,6 +41,8 @@ class Reading:
     """The responses that the method does not get, since only some of its trials have them."""
     gave_up_is_unfinished: bool = False
     """Whether trials that gave up and kept their numbers are presented as not converged."""
+    resolves_stalls: bool = False
+    """Whether neighbours will be run of trials that do not converge."""
 
     def require(self, absent: Collection[str]) -> None:
         """Raises `ResponsesAbsent` unless all these responses are worth running trials again for."""

@@ -11,11 +11,10 @@ import numpy as np
 
 from fera.core.arrays import Array, TrialStatus, count_statuses
 from fera.errors import FeraError, InputError, ModelError
-from fera.problem.failure import Failure
 from fera.protocol.trials import Estimate, Outcomes, Request, join
 from fera.trials.job import Batch, Job, Work
 from fera.trials.progress import Tracker
-from fera.trials.reading import PiIsAResponse
+from fera.trials.reading import PiIsAResponse, Reading
 from fera.trials.requests import checked_request, checked_tags
 from fera.trials.store.writer import Writer
 from fera.trials.trial_cache import TrialCache
@@ -59,7 +58,7 @@ class Runner:
         store: Writer,
         trial_cache: TrialCache,
         job: Job,
-        failure: Failure | None,
+        reading: Reading,
         tracker: Tracker,
         connect: Callable[[], "Connection"],
         show: Callable[[dict[str, Any]], None] | None,
@@ -67,7 +66,8 @@ class Runner:
         self._store = store
         self._trial_cache = trial_cache
         self._job = dataclasses.replace(job, files=tuple(sorted({*job.files, *trial_cache.data_files()})))
-        self._failure = failure
+        self._failure = reading.failure
+        self._resolves_stalls = reading.resolves_stalls
         self._tracker = tracker
         self._connect = connect
         self._show = show
@@ -86,7 +86,9 @@ class Runner:
         self._error: BaseException | None = None
         """What ended the work, once `collect` has met it."""
         self._held: list[Outcomes] = []
-        """Unfinished trials that came back before any finished one."""
+        """Unfinished trials that came back before any finished one, and that the method has not been given."""
+        self._counts_at_start = np.zeros(len(TrialStatus), dtype=int)
+        """By status, all that came back before any finished one."""
         self._first_outputs: dict[TrialStatus, str] = {}
         """Among those, the output of the first with each status."""
 
@@ -115,6 +117,8 @@ class Runner:
         if self._error is not None:
             raise self._error
         if self._collected == self._submitted:
+            if self._counts_at_start.any() and not self._trial_cache.shapes:
+                raise self._broken_model_error()  # Their neighbours did not finish either.
             raise InputError(
                 "the method called collect(), but no trial is outstanding, so it would wait for ever. One call may "
                 "return the trials of several requests: count those that have come back."
@@ -127,7 +131,7 @@ class Runner:
                 raise arrival
             self._collected += len(arrival)
             parts.append(arrival)
-        return join(parts)
+        return join([self._with_responses(part) for part in parts])
 
     def report(self, estimate: Estimate) -> None:
         self._tracker.estimate = estimate
@@ -188,28 +192,43 @@ class Runner:
     def _hold(self, outcomes: Outcomes, outputs: dict[int, str]) -> None:
         """Until one trial finishes, the responses are unknown, and the model may simply be broken."""
         self._held.append(outcomes)
+        self._counts_at_start += count_statuses(outcomes.status)
         for place, output in outputs.items():
             self._first_outputs.setdefault(TrialStatus(outcomes.status[place]), output)
 
     def _release_held(self) -> None:
         for held in self._held:
-            blank = {name: np.full((len(held), *shape), np.nan) for name, shape in self._trial_cache.shapes.items()}
-            self._arrivals.put(dataclasses.replace(held, responses=blank))
+            self._arrivals.put(dataclasses.replace(held, responses={}))
         self._held.clear()
 
+    def _with_responses(self, outcomes: Outcomes) -> Outcomes:
+        """Trials that were held get blank responses, once those have names."""
+        if outcomes.responses:
+            return outcomes
+        blank = {name: np.full((len(outcomes), *shape), np.nan) for name, shape in self._trial_cache.shapes.items()}
+        return dataclasses.replace(outcomes, responses=blank)
+
     def _stop_if_model_is_broken(self) -> None:
-        counts = count_statuses(np.concatenate([held.status for held in self._held]))
-        total = int(counts.sum())
-        faults = total - counts[TrialStatus.not_converged]
-        if faults < _FAULTS_OF_A_BROKEN_MODEL and total < min(_MOST_UNFINISHED_AT_START, self._submitted):
+        total = int(self._counts_at_start.sum())
+        faults = total - self._counts_at_start[TrialStatus.not_converged]
+        if faults >= _FAULTS_OF_A_BROKEN_MODEL or total >= _MOST_UNFINISHED_AT_START:
+            raise self._broken_model_error()
+        if total < self._submitted:
             return
+        if not self._resolves_stalls:
+            raise self._broken_model_error()
+        # A search begins with one trial, which may be a stall.
+        self._release_held()
+
+    def _broken_model_error(self) -> ModelError:
+        counts = self._counts_at_start
         # The commonest fault says more of what to mend than non-convergence does.
         fault_statuses = [status for status in self._first_outputs if status != TrialStatus.not_converged]
         quoted = max(fault_statuses, key=lambda status: counts[status], default=TrialStatus.not_converged)
         culprit = "gradient function" if self._job.derivatives else "model"
-        raise ModelError(
-            f"None of the first {total} trials finished, so the campaign has stopped. Mend the {culprit} and run it "
-            f"again. The first with the status {quoted.name} said:\n\n{self._first_outputs[quoted]}"
+        return ModelError(
+            f"None of the first {counts.sum()} trials finished, so the campaign has stopped. Mend the {culprit} and "
+            f"run it again. The first with the status {quoted.name} said:\n\n{self._first_outputs[quoted]}"
         )
 
     def _check_failure_condition(self) -> None:

@@ -77,7 +77,7 @@ class Session:
 
         self.trial_cache = TrialCache(store, self._job, packed.fingerprint, retry, reading)
         self._trial_caches = [self.trial_cache]
-        self._runner = Runner(store, self.trial_cache, self._job, reading.failure, tracker, connect, show)
+        self._runner = Runner(store, self.trial_cache, self._job, reading, tracker, connect, show)
         self._gradient_runner: Runner | None = None
         self._inner_closers = contextlib.ExitStack()
 
@@ -131,10 +131,11 @@ class Session:
         """The runner of a further job, with its own store inside the campaign's."""
         store = Writer(self._store.path / FERA_FOLDER / store_name)
         self._inner_closers.callback(store.close)
-        reading = dataclasses.replace(self._reading, failure=None)
+        resolves_stalls = self._reading.resolves_stalls and not job.derivatives
+        reading = dataclasses.replace(self._reading, failure=None, resolves_stalls=resolves_stalls)
         trial_cache = TrialCache(store, job, fingerprint, self._retry, reading)
         self._trial_caches.append(trial_cache)
-        runner = Runner(store, trial_cache, job, failure=None, tracker=self._tracker, connect=self._connect, show=None)
+        runner = Runner(store, trial_cache, job, reading, self._tracker, self._connect, show=None)
         self._inner_closers.callback(runner.close, done=False)
         self._runner.dependents.append(runner)
         return runner

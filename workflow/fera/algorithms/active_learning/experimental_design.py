@@ -6,18 +6,29 @@ from dataclasses import dataclass
 import numpy as np
 
 from fera.algorithms.failure_condition import counts_as_failed
-from fera.core.arrays import Array
+from fera.core.arrays import Array, TrialStatus
 from fera.probability.streams import stream, stream_key
 from fera.problem.comparisons import Comparison
 from fera.problem.failure import Failure
 from fera.problem.problem import Problem
 from fera.protocol.evaluation import evaluate
-from fera.protocol.trials import Estimate, Outcomes, Request, Trials
+from fera.protocol.stalls.examination import Verdict
+from fera.protocol.stalls.resolver import RequestWithLines, StallResolver, stalled
+from fera.protocol.trials import Estimate, Outcomes, Trials
 
 AXIS_REACH = 4.5
 """How far out along each axis the initial design goes. Farther finds rarer failures, but more absurd inputs too."""
 FEWEST_TO_LEARN_FROM = 11
 """With fewer finished trials than this, the initial design says too little to fit a surrogate."""
+
+ONE_LINE = 1
+SOME_LINES = 3
+MANY_LINES = 9
+"""The lines of neighbours to try through a point that does not converge, at two or three trials each.
+
+One confirms a collapse that was expected. Some serve for a point that only teaches the surrogate. Many are for a
+sample that was expected to be safe, whose weight may be far above pf.
+"""
 
 _BASE_RANDOM_POINTS = 12
 """Random points of the initial design, besides one for every two variables. They show how variables act together."""
@@ -47,25 +58,30 @@ class Observations:
     """Each comparison's response over its limit, in the same shape."""
     failed: Array
     """A trial that did not finish counts as failed."""
+    stalled: Array
+    """Whether a trial was a resolved stall. It counts as finished, with its neighbours' margins."""
+    examined: Array
+    """Whether it stays unfinished although its neighbours have been tried."""
 
     @property
     def finished(self) -> Array:
         return ~np.isnan(self.margins[:, 0])
 
+    @property
+    def may_be_stray(self) -> Array:
+        """The unfinished trials of which it is not known whether they lie in a region of such trials."""
+        return ~self.finished & ~self.examined
+
     def __len__(self) -> int:
         return len(self.u)
 
     def __getitem__(self, rows: Array) -> "Observations":
-        return Observations(self.u[rows], self.margins[rows], self.ratios[rows], self.failed[rows])
+        return Observations(**{name: column[rows] for name, column in vars(self).items()})
 
 
 def _concatenate(parts: Sequence[Observations]) -> Observations:
-    return Observations(
-        u=np.concatenate([part.u for part in parts]),
-        margins=np.concatenate([part.margins for part in parts]),
-        ratios=np.concatenate([part.ratios for part in parts]),
-        failed=np.concatenate([part.failed for part in parts]),
-    )
+    columns = {name: np.concatenate([getattr(part, name) for part in parts]) for name in vars(parts[0])}
+    return Observations(**columns)
 
 
 class ExperimentalDesign:
@@ -81,6 +97,9 @@ class ExperimentalDesign:
         self.trials = trials
         self.budget = budget
         self.spent = 0
+        """It includes the neighbours that were run to resolve stalls."""
+        self.reserved = 0
+        """Trials that are promised to a wave that has begun, and that neighbours must leave room for."""
         self.estimate = Estimate()
         """The method's latest estimate, which is reported whenever more trials start."""
         self.guarded_comparisons: set[int] = set()
@@ -88,6 +107,9 @@ class ExperimentalDesign:
         self._waves = 0
         self._training: list[Observations] = []
         self._collapse_only: list[Observations] = []
+        self.resolves_stalls = isinstance(trials, StallResolver)
+        if isinstance(trials, StallResolver):
+            trials.charge_to(self.spend)
 
     @property
     def training_set(self) -> Observations:
@@ -99,36 +121,42 @@ class ExperimentalDesign:
         """The trials from which it is learned where trials finish: the training set, and any that serve only this."""
         return _concatenate(self._training + self._collapse_only)
 
-    def run(self, u: Array, label: str, *, train: bool = True) -> Observations:
+    def run(self, u: Array, label: str, *, train: bool = True, most_lines: int | Array = SOME_LINES) -> Observations:
         """Run one wave, or raise `OutOfTrials`. A point that is given twice is run once, and returned twice.
 
-        With `train`, the trials join the training set.
+        With `train`, the trials join the training set. If stalls are resolved, `most_lines` are tried through a point
+        that does not converge: one number for all, or one for each.
         """
-        distinct, row_in_distinct = np.unique(u, axis=0, return_inverse=True)
-        self.announce(len(distinct))
-        self.spent += len(distinct)
+        distinct, first_rows, row_in_distinct = np.unique(u, axis=0, return_index=True, return_inverse=True)
+        self.spend(len(distinct))
         self._waves += 1
         group = stream_key(self.problem.seed, _STREAM, self._waves)
-        request = Request(self.problem.inputs.from_standard(distinct), label, group)
-        observed = self._observe(distinct, evaluate(self.trials, request))
+        points = self.problem.inputs.from_standard(distinct)
+        request = RequestWithLines(points, label, group, most_lines=np.broadcast_to(most_lines, len(u))[first_rows])
+        observed = self._observe(distinct, points, evaluate(self.trials, request))
         if train:
             self._training.append(observed)
         return observed[row_in_distinct.ravel()]
+
+    @property
+    def has_resolved_stalls(self) -> bool:
+        return isinstance(self.trials, StallResolver) and self.trials.tally.verdicts[Verdict.STALL] > 0
 
     def keep_for_collapse(self, observed: Observations) -> None:
         """Keep trials that are to teach only whether a trial finishes."""
         self._collapse_only.append(observed)
 
     def can_afford(self, count: int) -> bool:
-        return self.spent + count <= self.budget
+        return self.spent + self.reserved + count <= self.budget
 
-    def announce(self, count: int) -> None:
-        """Report that so many more trials are to come, or raise `OutOfTrials` if they do not fit in the budget."""
+    def spend(self, count: int) -> None:
+        """Count and report so many trials that are about to run, or raise `OutOfTrials` if the budget is too small."""
         if not self.can_afford(count):
             raise OutOfTrials
-        self.trials.report(Estimate(self.spent + count, self.estimate.pf, self.estimate.interval))
+        self.spent += count
+        self.trials.report(Estimate(self.spent, self.estimate.pf, self.estimate.interval))
 
-    def _observe(self, u: Array, outcomes: Outcomes) -> Observations:
+    def _observe(self, u: Array, points: Array, outcomes: Outcomes) -> Observations:
         responses = outcomes.responses
         ratios = [_response_over_limit(comparison, responses) for comparison in self.failure.comparisons]
         for place, comparison in enumerate(self.failure.comparisons):
@@ -139,6 +167,8 @@ class ExperimentalDesign:
             margins=self.failure.margins_for_sampling(responses),
             ratios=np.transpose(ratios),
             failed=counts_as_failed(self.failure, outcomes),
+            stalled=stalled(self.trials, points),
+            examined=self.resolves_stalls & (outcomes.status == TrialStatus.not_converged),
         )
 
 

@@ -8,9 +8,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
 from fera.algorithms.active_learning.collapse import Collapse
-from fera.algorithms.active_learning.experimental_design import Observations
+from fera.algorithms.active_learning.experimental_design import MANY_LINES, ONE_LINE, SOME_LINES, Observations
 from fera.algorithms.active_learning.features import kriging_features
 from fera.algorithms.active_learning.population import Population, populate
 from fera.algorithms.active_learning.warps import Warp
@@ -35,6 +36,14 @@ _LEAST_STEERING_SPREAD = 1e-9
 """It keeps a constant margin from being divided by zero."""
 _GREATEST_SQUARED_ERROR = 100
 """A trial counts as at most ten standard errors off, so that one outlier does not make the surrogate unsure of all."""
+
+_LIKELY_COLLAPSE = 0.3
+_POSSIBLE_COLLAPSE = 0.02
+"""Chances of not finishing above which fewer neighbours are run.
+
+One line takes about a tenth of real stalls for collapses. That is too few to keep the chance above the first of these,
+so such mistakes cannot feed themselves.
+"""
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +73,8 @@ class Surrogate:
     """None if every trial finished."""
     error_factors: Array
     """What the last batch showed that each model's standard errors must be multiplied by."""
+    unfinished_is_safe: bool = False
+    """If so, it scores the event that a trial finishes and meets the failure condition."""
 
     @property
     def learns_each_comparison(self) -> bool:
@@ -99,6 +110,18 @@ class Surrogate:
         """The system's score. Φ(-score) is the chance that a trial fails or does not finish."""
         mean, error = self.predict(u)
         return self._combine_with_collapse(self._score_columns(u, mean, error))
+
+    def lines_to_try(self, u: Array) -> Array:
+        """For each sample, how many lines of neighbours to try if it does not converge."""
+        if self.collapse is None:
+            return np.full(len(u), MANY_LINES)
+        mean, error = self.predict(u)
+        chance_of_collapse = special.ndtr(-self._score_columns(u, mean, error)[:, -1])
+        return np.select(
+            [chance_of_collapse > _LIKELY_COLLAPSE, chance_of_collapse > _POSSIBLE_COLLAPSE],
+            [ONE_LINE, SOME_LINES],
+            default=MANY_LINES,
+        )
 
     def populate(self, region_points: Array, rng: np.random.Generator) -> Population:
         """A population with the system's scores. The half-space around each of `region_points` is sampled directly."""
@@ -154,6 +177,8 @@ class Surrogate:
         """The system's value, where a collapse is one more way to fail, and has the last column."""
         if self.collapse is None:
             return self._combine(columns)
+        if self.unfinished_is_safe:
+            return np.maximum(self._combine(columns[:, :-1]), -columns[:, -1])
         return np.minimum(self._combine(columns[:, :-1]), columns[:, -1])
 
     def _combine_steering(self, columns: Array) -> Array:

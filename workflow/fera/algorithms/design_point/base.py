@@ -14,6 +14,7 @@ from fera.core import checks
 from fera.errors import InputError
 from fera.problem.problem import Problem
 from fera.protocol.result import Result
+from fera.protocol.stalls.option import FAILED, checked_stalls
 
 _MAX_VARIABLES = 2000
 """A search solves with dense matrices of n² numbers, and a gradient costs n trials. Sampling is cheaper beyond this."""
@@ -41,8 +42,10 @@ class DesignPointMethod:
     max_iterations: int = 30
     step: float | None = None
     """The step of finite differences, in standard deviations. By default it is fitted to the model's noise."""
+    stalls: str = FAILED
 
     def __post_init__(self) -> None:
+        checks.set_fields(self, stalls=checked_stalls(self.stalls))
         checks.set_fields(
             self,
             design_points=checks.whole("design_points", self.design_points, 1, _MAX_DESIGN_POINTS),

@@ -27,6 +27,7 @@ from fera.methods.ak_mcs.view import AKMCSView
 from fera.probability.streams import stream
 from fera.problem.problem import Problem
 from fera.protocol.result import Result
+from fera.protocol.stalls.option import FAILED, checked_stalls
 from fera.protocol.trials import Estimate, Trials
 from fera.results.view import View
 
@@ -60,8 +61,10 @@ class AKMCS:
     """It stops when, twice running, the probability that it expects to misclassify is under this share of pf."""
     batch: int = 10
     max_trials: int = 1000
+    stalls: str = FAILED
 
     def __post_init__(self) -> None:
+        checks.set_fields(self, stalls=checked_stalls(self.stalls))
         checks.set_fields(
             self,
             tolerance=checks.fraction("tolerance", self.tolerance),

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from fera.algorithms.active_learning.experimental_design import ExperimentalDesign
+from fera.algorithms.active_learning.experimental_design import ExperimentalDesign, OutOfTrials
 from fera.core.arrays import Array
 from fera.methods.auto.answer import Answer
 from fera.methods.subset.method import SubsetSimulation
@@ -151,9 +151,13 @@ class _BudgetedTrials:
 
     def submit(self, request: Request, tags: Array) -> None:
         if request.label != self._level_label:
-            self._design.announce(_LEVEL_SIZE)
             self._level_label = request.label
-        self._design.spent += len(tags)
+            self._design.reserved = 0
+            if not self._design.can_afford(_LEVEL_SIZE):
+                raise OutOfTrials
+            self._design.reserved = _LEVEL_SIZE
+        self._design.reserved = max(self._design.reserved - len(tags), 0)
+        self._design.spend(len(tags))
         self._design.trials.submit(request, tags)
 
     def collect(self) -> Outcomes:

@@ -19,6 +19,7 @@ from fera.methods.auto.missed_regions import (
 )
 from fera.methods.auto.rounds import Round, RoundSample, draw_batch
 from fera.methods.auto.stalls import find_stalls, search_bulk_for_stalls
+from fera.methods.auto.tracing import lines_near_known_failure
 from fera.probability.streams import stream
 
 _SMALLEST_BATCH = 24
@@ -85,7 +86,7 @@ class Learner:
         self._population = population
 
         batch = draw_batch(population, count, self._stream(_BATCH_STREAM, self.rounds))
-        observed = design.run(batch.u, f"auto-round-{self.rounds}")
+        observed = design.run(batch.u, f"auto-round-{self.rounds}", most_lines=surrogate.lines_to_try(batch.u))
         self._compare_with_predictions(surrogate, batch, observed)
         populate = functools.partial(self._populate, surrogate, self.region_points, self.rounds)
         return Round(batch, observed, population, populate)
@@ -110,7 +111,7 @@ class Learner:
             self.region_points = np.vstack([self.region_points, point])
             dimension = len(point)
             around_point = point + rng.standard_normal((_SMALLEST_BATCH + dimension, dimension))
-            self._design.run(around_point, "auto-region")
+            self._design.run(around_point, "auto-region", most_lines=lines_near_known_failure(self._design))
         return findings
 
     def component_probabilities(self) -> dict[str, float | None] | None:
@@ -146,7 +147,7 @@ class Learner:
         unexpectedly_unfinished = ~observed.finished
         if surrogate.collapse is not None:
             unexpectedly_unfinished &= batch.scores > SURELY_SAFE
-        self.test_for_stalls(batch.u[unexpectedly_unfinished])
+        self.test_for_stalls(batch.u[unexpectedly_unfinished & observed.may_be_stray])
 
         unexpectedly_failed = observed.failed & (batch.scores > _SURPRISING_SCORE)
         self.was_surprised = bool(unexpectedly_unfinished.any() or unexpectedly_failed.any())

@@ -17,6 +17,7 @@ from fera.methods.auto.search import Search
 from fera.methods.auto.view import AutoView
 from fera.problem.problem import Problem
 from fera.protocol.result import Result
+from fera.protocol.stalls.option import RESOLVE, checked_stalls
 from fera.protocol.trials import Trials
 from fera.results.view import View
 
@@ -32,8 +33,10 @@ class Auto:
     view: ClassVar[View] = AutoView()
     target_cov: float = 0.1
     max_trials: int = 100_000
+    stalls: str = RESOLVE
 
     def __post_init__(self) -> None:
+        checks.set_fields(self, stalls=checked_stalls(self.stalls))
         checks.set_fields(
             self,
             target_cov=checks.fraction("target_cov", self.target_cov),

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from fera.algorithms import exploration
-from fera.algorithms.active_learning.experimental_design import AXIS_REACH, ExperimentalDesign, Observations
+from fera.algorithms.active_learning.experimental_design import AXIS_REACH, SOME_LINES, ExperimentalDesign, Observations
 from fera.algorithms.active_learning.population import Population
 from fera.algorithms.active_learning.surrogate import Surrogate
 from fera.core.arrays import Array
@@ -70,12 +70,17 @@ def explore(
     radius = exploration.radius_that_matters(max(beta, _LEAST_BETA))
     if radius > AXIS_REACH + _AXIS_SLACK:
         axes = np.eye(dimension)
-        design.run(radius * np.vstack([axes, -axes]), EXPLORATION_LABEL)
+        _run(design, surrogate, radius * np.vstack([axes, -axes]), train=True)
     if dimension in _POINTS_ON_SPHERE:
         directions = exploration.spread_directions(rng, _POINTS_ON_SPHERE[dimension], dimension)
-        design.run(radius * directions, EXPLORATION_LABEL)
+        _run(design, surrogate, radius * directions, train=True)
         return ExplorationFindings(were_added_to_training_set=True)
     return _explore_with_widened_spread(design, surrogate, beta, rng)
+
+
+def _run(design: ExperimentalDesign, surrogate: Surrogate, u: Array, *, train: bool) -> Observations:
+    most_lines = np.minimum(surrogate.lines_to_try(u), SOME_LINES)
+    return design.run(u, EXPLORATION_LABEL, train=train, most_lines=most_lines)
 
 
 def _explore_with_widened_spread(
@@ -85,11 +90,11 @@ def _explore_with_widened_spread(
     pairs = max(_FEWEST_PAIRS, design.spent // _TRIALS_SPENT_PER_PAIR)
     points = exploration.orthogonal_points(rng, pairs, design.problem.inputs.dimension)
     u = exploration.widened_pairs(points, beta, exploration.ONE_IN_TEN)
-    observed = design.run(u, EXPLORATION_LABEL, train=False)
+    observed = _run(design, surrogate, u, train=False)
 
     scores = surrogate.score(observed.u)
     unexpected = observed.failed & (scores > SURELY_SAFE)
-    stalls = find_stalls(design, observed.u[unexpected & ~observed.finished], rng, train=False)
+    stalls = find_stalls(design, observed.u[unexpected & observed.may_be_stray], rng, train=False)
     safest_first = np.argsort(-scores)
     failures = [observed.u[row] for row in safest_first if unexpected[row] and not _is_among(observed.u[row], stalls)]
 

@@ -83,7 +83,7 @@ class Search:
         self._answer.account.tell_initial_design(len(observed))
         if len(observed) < len(initial.u):
             raise OutOfTrials
-        self._learner.test_for_stalls(observed.u[~observed.finished])
+        self._learner.test_for_stalls(observed.u[observed.may_be_stray])
         return observed
 
     def _run_rounds(self) -> str | None:

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from fera.algorithms import exploration
-from fera.algorithms.active_learning.experimental_design import ExperimentalDesign, Observations
+from fera.algorithms.active_learning.experimental_design import ONE_LINE, SOME_LINES, ExperimentalDesign, Observations
 from fera.core.arrays import Array
 
 EXPLORATION_LABEL = "auto-exploration"
@@ -44,7 +44,7 @@ def _promising_directions(design: ExperimentalDesign, failure: Observations) -> 
     variables = np.flatnonzero(point)
     at_median = np.tile(point, (len(variables), 1))
     at_median[np.arange(len(variables)), variables] = 0
-    observed = design.run(at_median, EXPLORATION_LABEL, train=False)
+    observed = _run(design, at_median)
 
     needed_only = np.zeros(len(point))
     needed = variables[~observed.failed]
@@ -77,6 +77,15 @@ def _nearest_failure_along(design: ExperimentalDesign, directions: list[Array], 
 
 
 def _nearest_failure_among(design: ExperimentalDesign, u: Array) -> Observations:
-    observed = design.run(u, EXPLORATION_LABEL, train=False)
+    observed = _run(design, u)
     row = np.where(observed.failed, np.linalg.norm(u, axis=1), np.inf).argmin()
     return observed[np.array([row])]
+
+
+def _run(design: ExperimentalDesign, u: Array) -> Observations:
+    return design.run(u, EXPLORATION_LABEL, train=False, most_lines=lines_near_known_failure(design))
+
+
+def lines_near_known_failure(design: ExperimentalDesign) -> int:
+    """If that failure is a collapse, many trials will not converge. One line will do, unless the model stalls too."""
+    return SOME_LINES if design.has_resolved_stalls else ONE_LINE

@@ -30,6 +30,7 @@ from fera.methods.bus.view import BUSView
 from fera.probability.streams import stream
 from fera.problem.problem import Problem
 from fera.protocol.result import Result
+from fera.protocol.stalls.option import FAILED, checked_stalls
 from fera.protocol.trials import Estimate, Trials
 from fera.reducers.intervals import binomial_interval
 from fera.results.data import Response
@@ -80,8 +81,10 @@ class BUS:
     """Trials from the prior and from the posterior, for the bands of arrays that the chains do not keep."""
     max_levels: int = 50
     """The cap on levels from the prior to the posterior, the first included."""
+    stalls: str = FAILED
 
     def __post_init__(self) -> None:
+        checks.set_fields(self, stalls=checked_stalls(self.stalls))
         self._check_one_likelihood()
         noise = _checked_noise(self.noise)
         samples = checks.whole("samples", self.samples, _MIN_SAMPLES, _MAX_SAMPLES)

@@ -20,6 +20,7 @@ from fera.methods.fragility.view import FragilityView
 from fera.probability.streams import stream, stream_key
 from fera.problem.problem import Problem
 from fera.protocol.result import Result
+from fera.protocol.stalls.option import FAILED, checked_stalls
 from fera.protocol.trials import Estimate, Request, Trials
 from fera.reducers.fragility import NoFit
 from fera.results.view import View
@@ -43,8 +44,10 @@ class Fragility:
     """Options that change from record to record, in lists of one length: {"record": ["a.AT2", "b.AT2"]}."""
     samples: int = 10
     """The samples of the inputs for each level and record."""
+    stalls: str = FAILED
 
     def __post_init__(self) -> None:
+        checks.set_fields(self, stalls=checked_stalls(self.stalls))
         checks.set_fields(
             self,
             levels=_checked_levels(self.levels),

@@ -23,6 +23,7 @@ from fera.problem.failure import Failure
 from fera.problem.problem import Problem
 from fera.protocol.evaluation import evaluate
 from fera.protocol.result import Result
+from fera.protocol.stalls.option import FAILED, checked_stalls
 from fera.protocol.trials import Estimate, Outcomes, Request, Trials
 from fera.reducers.curves import Curve, tail_probabilities
 from fera.reducers.cuts import MAX_MOMENTS, Cuts
@@ -72,8 +73,10 @@ class MDRM:
     """The fractional moments of the MaxEnt density."""
     check: int | None = None
     """Trials spent on measuring the product form's error: by default a tenth of the grid's. The papers spend 0."""
+    stalls: str = FAILED
 
     def __post_init__(self) -> None:
+        checks.set_fields(self, stalls=checked_stalls(self.stalls))
         checks.set_fields(
             self,
             check=_check_option(self.check),

@@ -13,6 +13,7 @@ from fera.probability import designs
 from fera.problem.failure import Failure
 from fera.problem.problem import Problem
 from fera.protocol.result import Result
+from fera.protocol.stalls.option import FAILED, checked_stalls
 from fera.protocol.trials import Trials
 from fera.reducers.history import FailureHistory
 from fera.reducers.intervals import binomial_interval
@@ -56,8 +57,10 @@ class MonteCarlo:
     """The budget for `target_cov`. It is a million unless given."""
     design: str = "random"
     """`random`, `lhs` or `sobol`."""
+    stalls: str = FAILED
 
     def __post_init__(self) -> None:
+        checks.set_fields(self, stalls=checked_stalls(self.stalls))
         checks.set_fields(self, design=checks.choice("design", self.design, designs.DESIGNS))
         if self.target_cov is None:
             self._check_fixed_count()

@@ -29,6 +29,7 @@ from fera.problem.expressions import Term
 from fera.problem.problem import Problem
 from fera.protocol.evaluation import evaluate
 from fera.protocol.result import Result
+from fera.protocol.stalls.option import FAILED, checked_stalls
 from fera.protocol.trials import Estimate, Outcomes, Request, Trials
 from fera.results.data import Response
 from fera.results.view import View
@@ -64,8 +65,10 @@ class SubsetSimulation:
     """`adaptive` (conditional sampling) or `metropolis` (modified Metropolis-Hastings)."""
     max_levels: int | None = None
     """The cap on levels, the first included. By default there are as many as reach a probability of 1e-12."""
+    stalls: str = FAILED
 
     def __post_init__(self) -> None:
+        checks.set_fields(self, stalls=checked_stalls(self.stalls))
         checks.set_fields(
             self,
             samples=checks.whole("samples", self.samples, _MIN_SAMPLES, _MAX_SAMPLES),

@@ -96,7 +96,16 @@ _RELEASED_WITH_ABCMETA = {
 _FORMER_NAMES = {"ResultData.to_dict": "Result.to_dict"}
 """The qualified name that a class, function or method was released under, by the one that it has."""
 
-_IGNORED_ATTRIBUTES = {"Result": ["view", "audit_trials", "gave_up"], "Model": ["audit"]}
+_RELEASED_METHODS = (
+    *("AKMCS", "Auto", "BUS", "DPRSSim", "FORM", "Fragility", "ImportanceSampling", "MDRM", "MonteCarlo", "SORM"),
+    "SubsetSimulation",
+)
+
+_IGNORED_ATTRIBUTES = {
+    "Result": ["view", "audit_trials", "gave_up", "stalls", "pf_if_unfinished_failed"],
+    "Model": ["audit"],
+    **{method: ["stalls"] for method in _RELEASED_METHODS},
+}
 """By class, the attributes that were added after its release and that cannot bear on a model's responses."""
 
 _IGNORED_WHILE_NONE = {"Model": ["script", "responses", "lines", "interpreter", "gave_up"]}
