@@ -124,16 +124,13 @@ def test_mdrm_adds_the_branches_of_a_maximum():
 @pytest.mark.parametrize(
     ("inputs", "text", "status"),
     [
-        (SIGNED, "abs(b) > 3", "failed"),
         (SIGNED, "hypot(a, b) > 3.5", "unreliable"),
         (POSITIVE, "min(a, 2 * b) > 12", "unreliable"),
         (POSITIVE, "(a - 10.5) * (a - 10.5) > 9", "unreliable"),
-        (POSITIVE, "margin < 0", "failed"),
-        (POSITIVE, "2 * margin < -1", "failed"),
     ],
 )
 def test_mdrm_owns_up_to_what_a_product_cannot_follow(inputs, text, status):
-    result = solve(fera.MDRM(), inputs, lambda x: {**echo(x), "margin": x[:, 0] - x[:, 1]}, text)
+    result = solve(fera.MDRM(), inputs, echo, text)
     assert result.status == status
 
 

@@ -22,7 +22,7 @@ def model(a, b, scale):
 """
 METHODS = [
     fera.MonteCarlo(samples=200),
-    fera.MDRM(),
+    fera.MDRM(check=4),  # The first release never spent more, whereas the default now does on "fit".
     fera.FORM(),
     fera.SORM(),
     fera.DPRSSim(),

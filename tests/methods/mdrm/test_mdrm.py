@@ -88,11 +88,11 @@ def test_a_constant_response():
 
 
 @pytest.mark.parametrize("offset", [0, 1])
-def test_a_response_that_changes_sign_has_additive_moments_and_no_pf(offset):
+def test_a_response_that_changes_sign_has_additive_moments_and_pf(offset):
     result = solve(fera.MDRM(), standard(2), lambda x: offset + 3 * x[:, 0] - 4 * x[:, 1], "y < -9")
     cuts = result.responses["y"].cuts
-    assert (result.status, result.pf) == ("failed", None)
-    assert "changes sign" in result.warnings[-1]
+    assert (result.status, result.pf) == ("approximate", pytest.approx(stats.norm(offset, 5).cdf(-9), rel=0.01))
+    assert "changes sign" in result.warnings[0]
     assert (cuts.mean, cuts.std) == pytest.approx((offset, 5), abs=1e-7)
     assert cuts.moment(4) == pytest.approx(stats.norm(offset, 5).moment(4), abs=1e-7)
     assert cuts.first_order == pytest.approx([0.36, 0.64])
@@ -101,7 +101,8 @@ def test_a_response_that_changes_sign_has_additive_moments_and_no_pf(offset):
 
 
 def test_a_response_that_touches_zero_is_named():
-    assert "is zero" in solve(fera.MDRM(), standard(1), lambda x: np.maximum(x[:, 0], 0), "y > 3").warnings[-1]
+    result = solve(fera.MDRM(), standard(1), lambda x: np.maximum(x[:, 0], 0), "y > 3")
+    assert any("is zero" in warning for warning in result.warnings)
 
 
 def test_demand_against_capacity():

@@ -190,10 +190,7 @@ class Cuts:
             lowest = min(self.values.min(), self.centre)
             highest = max(self.values.max(), self.centre)
             cause = "changes sign" if lowest < 0 < highest else "is zero"
-            raise NoDensity(
-                f"it {cause} on the grid, and fractional moments need one sign. Return two positive responses "
-                'and compare them, as in "demand > capacity", or use Monte Carlo or subset simulation'
-            )
+            raise NoDensity(f"it {cause} on the grid, and fractional moments need one sign. Monte Carlo gives one")
 
 
 def _log_moment(t: Array, weights: Array, a: float) -> float:

@@ -44,10 +44,10 @@ def _interpolate_cut(rule: GaussRule, cut: Array, x: Array) -> Array | None:
     The ratio hᵢ/h₀ is known to be 1 at the input's mean, so the axes that better predict this are taken.
     """
     x_and_mean = np.append(x, rule.distribution.mean)
-    candidates = [_spline(rule.nodes, cut, x_and_mean)]
+    candidates = [spline(rule.nodes, cut, x_and_mean)]
     if x_and_mean.min() > 0:
         with np.errstate(over="ignore"):
-            log_cut = _spline(np.log(rule.nodes), np.log(cut), np.log(x_and_mean))
+            log_cut = spline(np.log(rule.nodes), np.log(cut), np.log(x_and_mean))
             candidates.append(np.exp(log_cut))
 
     usable = [candidate for candidate in candidates if candidate.min() > 0 and np.isfinite(candidate).all()]
@@ -61,7 +61,7 @@ def _interpolate_cut(rule: GaussRule, cut: Array, x: Array) -> Array | None:
     return best[:-1]
 
 
-def _spline(nodes: Array, values: Array, x: Array) -> Array:
+def spline(nodes: Array, values: Array, x: Array) -> Array:
     """At x, a piecewise cubic that does not overshoot (Fritsch and Butland 1984), continued by its end chords."""
     from scipy.interpolate import PchipInterpolator
 

@@ -14,11 +14,14 @@ from fera.core.arrays import Array
 from fera.methods.mdrm.grid import Grid
 from fera.methods.mdrm.tails import Tail
 
-_NEGLIGIBLE_SHARE = 1e-3
+NEGLIGIBLE_SHARE = 1e-3
 """A comparison with under this share of the likeliest one's probability hardly affects pf, and is not checked."""
 
 _MOST_TILT = 10
 """About how many standard deviations the logarithm of the product may be moved. Some limits lie beyond every node."""
+
+_LEAST_MOVE = 0.5
+"""Moves from this to one standard deviation more have a mean square close to 1."""
 
 _TINY = 1e-300
 """Keeps a logarithm finite where its argument would be zero or negative."""
@@ -45,18 +48,32 @@ def draw_check_design(grid: Grid, tails: Sequence[Tail], count: int, rng: np.ran
     return CheckDesign(bulk, checked, near_limits)
 
 
+def latin_hypercube(count: int, variables: int, rng: np.random.Generator) -> Array:
+    """Uniform numbers, with a row for each of `count` points, and one in each stratum of each variable."""
+    strata_in_order = np.tile(np.arange(count), (variables, 1))
+    strata = rng.permuted(strata_in_order, axis=1).T
+    return (strata + rng.random((count, 1))) / max(count, 1)
+
+
+def draw_off_centre(count: int, variables: int, rng: np.random.Generator) -> Array:
+    """Points in standard normal space with each variable about one standard deviation out, as often up as down.
+
+    A product of any of the variables then has about its true mean square in every single trial.
+    """
+    centred = 2 * latin_hypercube(count, variables, rng) - 1
+    return np.sign(centred) * _LEAST_MOVE + centred
+
+
 def _tails_worth_checking(tails: Sequence[Tail], count: int) -> list[Tail]:
     """The likeliest, and few enough of them for each to get two trials where `count` allows it."""
     most = max(count // 3, 1)
     likeliest = sorted(tails, key=lambda tail: -tail.pf)[:most]
-    return [tail for tail in likeliest if tail.pf >= _NEGLIGIBLE_SHARE * likeliest[0].pf]
+    return [tail for tail in likeliest if tail.pf >= NEGLIGIBLE_SHARE * likeliest[0].pf]
 
 
 def _draw_nodes(weights: Array, count: int, rng: np.random.Generator) -> Array:
     """A Latin hypercube of `count` rows of node indices. `weights` has a row for each variable."""
-    strata_in_order = np.tile(np.arange(count), (len(weights), 1))
-    strata = rng.permuted(strata_in_order, axis=1).T
-    probabilities = (strata + rng.random((count, 1))) / max(count, 1)
+    probabilities = latin_hypercube(count, len(weights), rng)
     # A node's index is the number of boundaries between nodes that the probability has passed.
     boundaries = np.cumsum(weights, axis=1)[:, :-1]
     return np.count_nonzero(probabilities[..., None] > boundaries, axis=-1)

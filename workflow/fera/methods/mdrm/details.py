@@ -24,7 +24,8 @@ class CheckDetails(Details):
     errors: dict[str, float]
     """By scalar response, the RMS error of the cuts' prediction in the bulk, in standard deviations."""
     factors: dict[str, float]
-    """By comparison, roughly the true probability over M-DRM's."""
+    """By comparison, the true probability over M-DRM's if the trials' errors held all along the limit. Far from 1, it
+    gives little more than a direction."""
 
 
 class MDRMDetails(Details):

@@ -13,10 +13,11 @@ import numpy as np
 from fera.core import checks, words
 from fera.core.arrays import TrialStatus
 from fera.errors import InputError
-from fera.methods.mdrm.check import CheckFindings, run_check
+from fera.methods.mdrm.check import Budget, run_check
+from fera.methods.mdrm.check_trials import CheckFindings, CheckTrials
 from fera.methods.mdrm.details import CheckDetails, MDRMDetails, ResponseDetails
 from fera.methods.mdrm.grid import Grid, build_grid
-from fera.methods.mdrm.tails import FailureEstimate, estimate_failure
+from fera.methods.mdrm.tails import FailureEstimate, read_condition
 from fera.methods.mdrm.view import MDRMView
 from fera.problem.expressions import terms_in
 from fera.problem.failure import Failure
@@ -72,7 +73,8 @@ class MDRM:
     moments: int = 3
     """The fractional moments of the MaxEnt density."""
     check: int | None = None
-    """Trials spent on measuring the product form's error: by default a tenth of the grid's. The papers spend 0."""
+    """The most trials spent on measuring the error. By default, a tenth of the grid's, and more where those leave a
+    doubt. The papers spend 0."""
     stalls: str = FAILED
 
     def __post_init__(self) -> None:
@@ -94,13 +96,13 @@ class MDRM:
 
     def cost(self, problem: Problem) -> tuple[int, int]:
         grid = build_grid(problem.inputs, self.points)
-        count = len(grid.points) + self._check_trials(grid)
-        return count, count
+        budget = self._budget(grid)
+        return len(grid.points) + budget.count, len(grid.points) + budget.most(problem.failure is not None)
 
     def run(self, problem: Problem, trials: Trials) -> Result:
         grid = build_grid(problem.inputs, self.points)
-        check_trials = self._check_trials(grid)
-        trials.report(Estimate(len(grid.points) + check_trials))
+        budget = self._budget(grid)
+        trials.report(Estimate(len(grid.points) + budget.count))
         outcomes = evaluate(trials, Request(grid.points, "mdrm-grid"))
         if not outcomes.finished.all():
             return Result(method=self.name, status="failed", warnings=(_unfinished_grid_warning(grid, outcomes),))
@@ -110,15 +112,16 @@ class MDRM:
         if len(grid.correlated) > 0:
             response_warnings.append(_CORRELATED_INDICES)
 
-        estimate = FailureEstimate()
+        condition = None
         if problem.failure is not None:
-            estimate = estimate_failure(problem.failure, grid, outcomes.responses, densities, self.moments)
+            try:
+                condition = read_condition(problem.failure, grid, outcomes.responses, densities, self.moments)
+            except NoDensity as cause:
+                response_warnings.append(f"M-DRM gives no pf: {cause}.")
 
-        findings = CheckFindings()
-        check_details = None
-        if check_trials > 0:
-            findings = run_check(trials, grid, cuts, estimate.tails, count=check_trials, seed=problem.seed)
-            check_details = CheckDetails(errors=findings.errors, factors=findings.factors)
+        runner = CheckTrials(trials, grid, problem.seed)
+        findings, estimate = run_check(runner, cuts, condition, budget)
+        check_details = CheckDetails(errors=findings.errors, factors=findings.factors) if runner.count > 0 else None
 
         response_details = _response_details(cuts, densities, problem.inputs.labels)
         return Result(
@@ -128,16 +131,16 @@ class MDRM:
             pf_if_unfinished_safe=estimate.pf,
             components=estimate.components,
             responses={name: _response(cuts[name], densities.get(name)) for name in cuts},
-            warnings=(*findings.warnings, *response_warnings, *estimate.warnings),
+            warnings=(*findings.warnings, *response_warnings, *findings.notes, *estimate.warnings),
             details=MDRMDetails(responses=response_details, check=check_details),
         )
 
-    def _check_trials(self, grid: Grid) -> int:
-        if len(grid.rules) == 1:  # One variable has nothing to interact with.
-            return 0
+    def _budget(self, grid: Grid) -> Budget:
         if self.check is not None:
-            return self.check
-        return max(round(len(grid.points) / _GRID_POINTS_PER_CHECK), _FEWEST_CHECKS)
+            return Budget(self.check, is_fixed=True)
+        if len(grid.rules) == 1:  # One variable has nothing to interact with.
+            return Budget(0, is_fixed=False)
+        return Budget(max(round(len(grid.points) / _GRID_POINTS_PER_CHECK), _FEWEST_CHECKS), is_fixed=False)
 
 
 def _check_option(check: Any) -> int | None:
