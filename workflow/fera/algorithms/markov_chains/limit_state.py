@@ -76,9 +76,8 @@ class ScaledLimitState:
         assert isinstance(comparison.limit, float)
         return comparison.limit - comparison.side * margin
 
-    def response_curve(self, records: Sequence[LevelRecord]) -> Curve | None:
-        """The distribution of `followed_term` from all the levels, or None if no trial finished."""
-        kept, weights = weighted_samples(records)
+    def response_curve(self, kept: Array, weights: Array) -> Curve | None:
+        """The distribution of `followed_term` from samples with these probabilities, or None if none finished."""
         response = kept[:, 0]
         finished = np.isfinite(response)
         if not finished.any():
@@ -87,6 +86,9 @@ class ScaledLimitState:
 
     def components(self, records: Sequence[LevelRecord]) -> dict[str, float | None] | None:
         """The probability of each comparison from all the levels, or None if there is only one comparison."""
-        kept, weights = weighted_samples(records)
+        return self.components_of(*weighted_samples(records))
+
+    def components_of(self, kept: Array, weights: Array) -> dict[str, float | None] | None:
+        """The same from samples with these probabilities."""
         holds = kept[:, 1:]
         return self.failure.by_component(weights @ holds)

@@ -5,32 +5,29 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
-import numpy as np
-
 from fera.algorithms.failure_condition import require_failure
-from fera.algorithms.markov_chains import proposals
-from fera.algorithms.markov_chains.chains import Level, grow_chains, intermediate_threshold
 from fera.algorithms.markov_chains.levels import (
     LevelRecord,
     ProductEstimate,
     chain_count,
     default_max_levels,
-    estimate_product,
     region_probabilities,
 )
 from fera.algorithms.markov_chains.limit_state import ScaledLimitState
 from fera.algorithms.sample_summary import SampleSummary
 from fera.core import checks
 from fera.core.arrays import Array
+from fera.methods.subset.analysis import DEFAULT_SAMPLES, FEW_FAILURES, Analysis, most_runs
 from fera.methods.subset.details import SubsetDetails, SubsetLevel
+from fera.methods.subset.rays import ray_count
+from fera.methods.subset.runs import Run
+from fera.methods.subset.sampling import Sampling
 from fera.methods.subset.view import SubsetView
-from fera.probability.streams import stream, stream_key
 from fera.problem.expressions import Term
 from fera.problem.problem import Problem
-from fera.protocol.evaluation import evaluate
 from fera.protocol.result import Result
 from fera.protocol.stalls.option import FAILED, checked_stalls
-from fera.protocol.trials import Estimate, Outcomes, Request, Trials
+from fera.protocol.trials import Trials
 from fera.results.data import Response
 from fera.results.view import View
 
@@ -46,8 +43,11 @@ _MAX_LEVELS = 100
 _FEWEST_ANCESTORS = 2.0
 """The error is judged by how families of samples differ, so failures that are all of one family cannot show it."""
 
-_FEW_FAILURES = 10
-"""With fewer finished failures than this, the c.o.v. of `pf_if_unfinished_safe` is about 30% or more."""
+_LARGEST_COV_OF_A_MEAN = 0.35
+"""Runs that still vary this much when averaged rest on a few lucky chains, and their mean is often out by two."""
+
+_WIDE_FACTOR = 3
+"""Where the interval reaches beyond this factor from pf, more than about one run in ten is out by a factor of two."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,7 +57,7 @@ class SubsetSimulation:
     name: ClassVar[str] = "subset"
     """It also keys a random stream, so changing it would change every stored campaign's points."""
     view: ClassVar[View] = SubsetView()
-    samples: int = 2000
+    samples: int = DEFAULT_SAMPLES
     """The samples in each level."""
     p0: float = 0.1
     """The share of a level's samples from which the next level's chains grow."""
@@ -93,90 +93,47 @@ class SubsetSimulation:
         require_failure(problem, "subset simulation")
 
     def cost(self, problem: Problem) -> tuple[int, int]:
-        """The trials of the first level, and those of every level up to the cap. A chain's seed needs no new trial."""
+        """The trials of the first level, and about the most: every run goes to the cap, and the check adds one."""
         later_levels = self._level_cap - 1
-        trials_per_level = self.samples - self._chain_count
-        return self.samples, self.samples + later_levels * trials_per_level
+        if not later_levels:
+            return self.samples, self.samples
+        new_trials_per_level = self.samples - self._chain_count  # A chain's seed needs no new trial.
+        trials_per_run = self.samples + later_levels * new_trials_per_level
+        runs = 1 + most_runs(self.samples)
+        return self.samples, runs * trials_per_run + later_levels * ray_count(self.samples)
 
     def run(self, problem: Problem, trials: Trials) -> Result:
-        """Sample the first level directly, and grow each later one from the samples that are nearest to failure."""
-        assert problem.failure
-        trials.report(Estimate(self.samples))
-        u = stream(problem.seed, self.name, 0).standard_normal((self.samples, problem.inputs.dimension))
-        first_trials = evaluate(trials, self._request(problem, 0, u))
-        limit_state = ScaledLimitState.of(problem.failure, first_trials)
-        margin, kept = limit_state.measure(first_trials)
-        level = Level.first(u, margin, kept)
+        """Follow the response to failure, check that it led to all of it, and repeat if pf is still too rough."""
+        analysis = self._checked_analysis(problem, trials)
+        analysis.repeat_until_precise()
+        return self._result(analysis)
 
-        records: list[LevelRecord] = []
-        stride = proposals.FIRST_STRIDE
-        while len(records) + 1 < self._level_cap:
-            threshold = intermediate_threshold(level.margin, self._chain_count)
-            if threshold is None:
-                break
-            records.append(LevelRecord.of(level, threshold))
-            trials.report(self._progress(records, level))
-            level = self._next_level(problem, trials, limit_state, level, records, stride)
-            stride = proposals.adapt(stride, level.acceptance)
-        records.append(LevelRecord.of(level, threshold=0.0))
+    def _checked_analysis(self, problem: Problem, trials: Trials) -> Analysis:
+        sampling = Sampling(
+            problem=problem,
+            trials=trials,
+            samples=self.samples,
+            chain_count=self._chain_count,
+            sampler=self.sampler,
+            level_cap=self._level_cap,
+            purpose=(self.name,),
+            label="subset-level",
+        )
+        analysis = Analysis(sampling)
+        analysis.check()
+        return analysis
 
-        return self._result(limit_state, first_trials, records, level)
-
-    def _request(self, problem: Problem, level_number: int, u: Array) -> Request:
-        group = stream_key(problem.seed, self.name, level_number)
-        return Request(problem.inputs.from_standard(u), f"subset-level-{level_number}", group)
-
-    def _next_level(
-        self,
-        problem: Problem,
-        trials: Trials,
-        limit_state: ScaledLimitState,
-        level: Level,
-        records: Sequence[LevelRecord],
-        stride: float,
-    ) -> Level:
-        """Grow chains from the samples of `level` that passed. Its record is the last of `records`."""
-        level_number = len(records)
-        threshold = records[-1].threshold
-        rng = stream(problem.seed, self.name, level_number)
-        seeds = records[-1].shuffled_seeds(rng)
-
-        dimension = problem.inputs.dimension
-        if self.sampler == "adaptive":
-            probability = region_probabilities(records)[-1]
-            proposal = proposals.conditional_sampling(self.samples, dimension, stride, probability, rng)
-        else:
-            proposal = proposals.modified_metropolis(self.samples, dimension, rng)
-
-        def propose(u: Array, margin: Array, rows: Array) -> tuple[Array, float]:
-            return proposal(u, rows), threshold
-
-        def request(u: Array) -> Request:
-            return self._request(problem, level_number, u)
-
-        return grow_chains(level, seeds, propose=propose, request=request, measure=limit_state.measure, trials=trials)
-
-    def _progress(self, records: Sequence[LevelRecord], level: Level) -> Estimate:
-        """What the levels up to `level` say of pf, and the trials that will have run when the next one ends."""
-        if_level_were_last = [*records[:-1], LevelRecord.of(level, threshold=0.0)]
-        estimate = estimate_product(if_level_were_last)
-        pf = estimate.pf if estimate.pf > 0 else None
-        chain_trials = sum(self.samples - record.passed_count for record in records)
-        return Estimate(self.samples + chain_trials, pf, estimate.interval)
-
-    def _result(
-        self, limit_state: ScaledLimitState, first_trials: Outcomes, records: Sequence[LevelRecord], last_level: Level
-    ) -> Result:
+    def _result(self, analysis: Analysis) -> Result:
         summary = SampleSummary()
-        summary.add(first_trials)
-        estimate = estimate_product(records)
-        doubts = self._doubts(records, estimate)
-
-        failures = records[-1].passed_count
-        finished = np.isfinite(last_level.margin)
-        finished_failures = int((records[-1].passed & finished).sum())
-        finished_share = finished_failures / failures if failures else 0.0
-        notes = _notes_on_unfinished(failures, finished_failures)
+        summary.add(analysis.first_trials)
+        estimate = analysis.estimate
+        limit_state = analysis.limit_state
+        doubts = self._doubts(analysis)
+        notes = _notes_on_unfinished(analysis.runs)
+        if not doubts:
+            notes += _notes_on_width(estimate)
+        kept, weights = analysis.weighted_samples()
+        levels = _level_details(limit_state, analysis.first_run.records)
 
         return Result(
             method=self.name,
@@ -184,23 +141,30 @@ class SubsetSimulation:
             pf=estimate.pf,
             interval=estimate.interval,
             cov=estimate.cov,
-            pf_if_unfinished_safe=estimate.pf * finished_share,
-            responses=_responses(summary, limit_state, records),
-            components=limit_state.components(records),
+            pf_if_unfinished_safe=analysis.finished_pf,
+            responses=_responses(summary, limit_state, kept, weights),
+            components=limit_state.components_of(kept, weights),
             warnings=(*doubts, *notes, *summary.warnings()),
-            details=SubsetDetails(levels=_level_details(limit_state, records), ancestors=estimate.ancestors),
+            account=analysis.account,
+            details=SubsetDetails(levels=levels, ancestors=estimate.ancestors),
         )
 
-    def _doubts(self, records: Sequence[LevelRecord], estimate: ProductEstimate) -> list[str]:
+    def _doubts(self, analysis: Analysis) -> list[str]:
         """The reasons, if any, for which the result is unreliable."""
-        if records[-1].passed_count < self._chain_count:
+        if analysis.missed_region:
+            return [analysis.missed_region]
+        estimate = analysis.estimate
+        run = analysis.runs[0]
+        if not run.is_complete:
             _, upper_bound = estimate.interval
-            return [f"{self._why_stopped_short(records)} The upper bound on pf is {upper_bound:.2g}."]
-        if len(records) > 1 and estimate.ancestors < _FEWEST_ANCESTORS:
+            return [f"{self._why_stopped_short(run.records)} The upper bound on pf is {upper_bound:.2g}."]
+        if len(run.records) > 1 and estimate.ancestors < _FEWEST_ANCESTORS:
             return [
                 f"The failures descend from in effect {estimate.ancestors:.1f} of the first level's samples, too few "
                 "to trust the interval. Raise samples."
             ]
+        if len(analysis.runs) > 1 and estimate.cov and estimate.cov > _LARGEST_COV_OF_A_MEAN:
+            return [f"Even the mean of {len(analysis.runs)} runs has a c.o.v. of {estimate.cov:.2f}. Raise samples."]
         return []
 
     def _why_stopped_short(self, records: Sequence[LevelRecord]) -> str:
@@ -217,14 +181,19 @@ class SubsetSimulation:
         )
 
 
+def run_once(method: SubsetSimulation, problem: Problem, trials: Trials) -> Result:
+    """A run with its check but no repeats, for a caller that averages runs itself."""
+    return method._result(method._checked_analysis(problem, trials))
+
+
 def _responses(
-    summary: SampleSummary, limit_state: ScaledLimitState, records: Sequence[LevelRecord]
+    summary: SampleSummary, limit_state: ScaledLimitState, kept: Array, weights: Array
 ) -> dict[str, Response]:
     """The first level's statistics. A scalar response that the levels followed has its curve from all of them."""
     responses = summary.responses()
     term = limit_state.followed_term
     if isinstance(term, Term) and not term.index:
-        curve = limit_state.response_curve(records)
+        curve = limit_state.response_curve(kept, weights)
         responses[term.name] = dataclasses.replace(responses[term.name], curve=curve)
     return responses
 
@@ -242,11 +211,21 @@ def _level_details(limit_state: ScaledLimitState, records: Sequence[LevelRecord]
     ]
 
 
-def _notes_on_unfinished(failures: int, finished_failures: int) -> list[str]:
+def _notes_on_unfinished(runs: Sequence[Run]) -> list[str]:
     """A warning if the last level's failures are mostly unfinished trials, and few are left without them."""
-    if finished_failures >= _FEW_FAILURES or finished_failures == failures:
+    failures = sum(run.failures for run in runs)
+    finished_failures = sum(run.finished_failures for run in runs)
+    if finished_failures >= FEW_FAILURES or finished_failures == failures:
         return []
     return [
         f"Unfinished trials ended the search, and only {finished_failures} finished samples of the last level failed. "
         "So pf_if_unfinished_safe is rough, and may be far too low."
     ]
+
+
+def _notes_on_width(estimate: ProductEstimate) -> list[str]:
+    """A warning if the interval is so wide that pf alone would mislead."""
+    lower, upper = estimate.interval
+    if estimate.pf / _WIDE_FACTOR <= lower and upper <= estimate.pf * _WIDE_FACTOR:
+        return []
+    return ["pf may well be out by a factor of two or more, so go by the interval, or raise samples."]
