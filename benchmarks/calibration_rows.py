@@ -4,7 +4,6 @@ To add some, write `benchmarks/calibration_NAME.py` with a dictionary `ROWS`, an
 Each value takes a seed, draws a problem from it, and returns a `Run`, or None if the method does not apply.
 """
 
-import dataclasses
 import functools
 import sys
 from collections.abc import Callable
@@ -47,9 +46,6 @@ class Run:
 
 def run_method(method_type: type, options: dict[str, Any], pf_range: tuple[float, float], seed: int) -> Run | None:
     problem = draw(seed, pf_range=pf_range)
-    known_options = {field.name for field in dataclasses.fields(method_type)}
-    if not known_options.issuperset(problem.method_options):
-        return None
     if method_type is LineSampling and problem.failure != "y < 0":
         return None  # It refuses systems.
     result = problem.solve(method_type(**options, **problem.method_options))

@@ -74,10 +74,14 @@ class LineSampling:
     name: ClassVar[str] = "line-sampling"
     view: ClassVar[View] = LineSamplingView()
     lines: int = 200
+    stalls: str = "failed"
+    """fera reads this, and with "resolve" it tells stalls from collapses before the method sees the trials."""
 
     def __post_init__(self) -> None:
         if not isinstance(self.lines, int) or self.lines < FEWEST_LINES or self.lines % 2:
             raise fera.InputError(f"lines must be an even number, at least {FEWEST_LINES}, not {self.lines!r}.")
+        if self.stalls not in ("resolve", "failed"):
+            raise fera.InputError(f'stalls must be "resolve" or "failed", not {self.stalls!r}.')
 
     def validate(self, problem: Problem) -> None:
         if problem.failure is None or len(problem.failure.comparisons) > 1:

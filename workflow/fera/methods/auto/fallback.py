@@ -9,7 +9,7 @@ import numpy as np
 from fera.algorithms.active_learning.experimental_design import ExperimentalDesign, OutOfTrials
 from fera.core.arrays import Array
 from fera.methods.auto.answer import Answer
-from fera.methods.subset.method import SubsetSimulation
+from fera.methods.subset.method import SubsetSimulation, run_once
 from fera.probability.streams import stream_key
 from fera.protocol.result import Result
 from fera.protocol.trials import Estimate, Outcomes, Request, Trials
@@ -101,7 +101,7 @@ def _running_means(design: ExperimentalDesign) -> Iterator[Result]:
 
 def _run_subset(design: ExperimentalDesign, number: int, max_levels: int | None) -> Result:
     problem = dataclasses.replace(design.problem, seed=stream_key(design.problem.seed, _STREAM, number))
-    return SubsetSimulation(samples=_LEVEL_SIZE, max_levels=max_levels).run(problem, _BudgetedTrials(design))
+    return run_once(SubsetSimulation(samples=_LEVEL_SIZE, max_levels=max_levels), problem, _BudgetedTrials(design))
 
 
 def _with_mean_probabilities(runs: Sequence[Result]) -> Result:

@@ -28,6 +28,9 @@ _LOST_SHARE_THAT_MATTERS = 0.25
 _POINTS_TO_WIDEN = 30
 """So many of the first run's failures are tried with a widened spread, which is enough for a rough share."""
 
+FEWEST_ANCESTORS = 2.0
+"""The error is judged by how families of samples differ, so failures that are all of one family cannot show it."""
+
 FEW_FAILURES = 10
 """With fewer finished failures than this, the c.o.v. of `pf_if_unfinished_safe` is about 30% or more."""
 
@@ -154,7 +157,7 @@ class Analysis:
     def _has_lost_known_failures(self, narrowed: ProductEstimate, spread: float) -> bool:
         """Whether the first run found failure that a widened spread passes over, such as an island."""
         followed = self.first_run.estimate
-        if narrowed.interval[1] < followed.interval[0]:
+        if followed.ancestors >= FEWEST_ANCESTORS and narrowed.interval[1] < followed.interval[0]:
             return True
         failed_points = self._last_level.u[self._last_level.margin <= 0]
         if not len(failed_points):

@@ -17,7 +17,7 @@ from fera.algorithms.markov_chains.limit_state import ScaledLimitState
 from fera.algorithms.sample_summary import SampleSummary
 from fera.core import checks
 from fera.core.arrays import Array
-from fera.methods.subset.analysis import DEFAULT_SAMPLES, FEW_FAILURES, Analysis, most_runs
+from fera.methods.subset.analysis import DEFAULT_SAMPLES, FEW_FAILURES, FEWEST_ANCESTORS, Analysis, most_runs
 from fera.methods.subset.details import SubsetDetails, SubsetLevel
 from fera.methods.subset.rays import ray_count
 from fera.methods.subset.runs import Run
@@ -39,9 +39,6 @@ _MIN_SAMPLES = 4
 _MAX_SAMPLES = 10**7
 _MAX_LEVELS = 100
 """These two bound options far above any sensible value, so that a typing error cannot cost endless trials."""
-
-_FEWEST_ANCESTORS = 2.0
-"""The error is judged by how families of samples differ, so failures that are all of one family cannot show it."""
 
 _LARGEST_COV_OF_A_MEAN = 0.35
 """Runs that still vary this much when averaged rest on a few lucky chains, and their mean is often out by two."""
@@ -158,7 +155,7 @@ class SubsetSimulation:
         if not run.is_complete:
             _, upper_bound = estimate.interval
             return [f"{self._why_stopped_short(run.records)} The upper bound on pf is {upper_bound:.2g}."]
-        if len(run.records) > 1 and estimate.ancestors < _FEWEST_ANCESTORS:
+        if len(run.records) > 1 and estimate.ancestors < FEWEST_ANCESTORS:
             return [
                 f"The failures descend from in effect {estimate.ancestors:.1f} of the first level's samples, too few "
                 "to trust the interval. Raise samples."
