@@ -26,6 +26,7 @@ from calibration_rows import Run
 
 ROW_MODULES = [
     "calibration_rows",
+    "calibration_fragility",
 ]
 """The files beside this one whose `ROWS` name the methods that can be run."""
 

@@ -14,6 +14,7 @@ SPOILED = {
     "two flat cuts": (3, lambda x: x[:, 0] * x[:, 1] + x[:, 2]),
     "four flat cuts": (5, lambda x: x[:, :4].prod(axis=1) + x[:, 4]),
     "one pair among thirty": (30, lambda x: x[:, 0] * x[:, 1] + x.sum(axis=1) / 30**0.5),
+    "one quadrant": (5, lambda x: 3 * np.maximum(x[:, 0], 0) * np.maximum(x[:, 1], 0) + x[:, 4]),
     "no flat cut": (2, lambda x: x[:, 0] * x[:, 1] + x[:, 0] + x[:, 1]),
     "a wave between the nodes": (2, lambda x: 2 * np.sin(2.3 * x[:, 0]) + x[:, 1]),
 }

@@ -99,7 +99,8 @@ def _design_point(data: Mapping[str, Any]) -> DesignPoint:
 def _fragility(fit: Mapping[str, Any] | None) -> FragilityCurve | None:
     if fit is None:
         return None
-    return FragilityCurve(*(_numbers(fit[key]) for key in _FRAGILITY_FIT_KEYS))
+    line, covariances, quantiles = (_numbers(fit[key]) for key in _FRAGILITY_FIT_KEYS)
+    return FragilityCurve(line, covariances, quantiles, fit.get("records"))
 
 
 def _posterior(samples: Mapping[str, Any] | None, summary: Mapping[str, Any]) -> Posterior | None:

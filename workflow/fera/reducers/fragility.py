@@ -5,7 +5,8 @@ intensity, and dispersion = 1/b.
 """
 
 import math
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -13,10 +14,12 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from fera.core.arrays import Array
+from fera.reducers.fragility_band import FEWEST_RECORDS, reach_about_pivot
 from fera.reducers.intervals import LARGEST_EXPONENT, NORMAL_QUANTILE, student_quantile
 
-FEWEST_RECORDS = 3
-"""With fewer records than this, leaving out one at a time says next to nothing of how they differ."""
+_STRAIGHT_BAND_FACTOR = 2
+"""If the dispersion is known to within this factor, the slope is clearly positive, and a band of the line ± q standard
+errors falls to zero with the intensity."""
 
 _MOST_ITERATIONS = 200
 """A bound on Fisher's scoring. It is only a safeguard, since the log-likelihood is concave."""
@@ -53,6 +56,8 @@ class FragilityCurve:
     """The covariance matrix of (a, b), for each way of judging the error."""
     _quantiles: Array = field(repr=False)
     """The 97.5% quantile that goes with each of those, in standard errors."""
+    _records: int | None = field(default=None, repr=False)
+    """The size of the suite, if the band is drawn about a pivot. With None, it is the line ± q standard errors."""
 
     @property
     def median(self) -> float:
@@ -87,8 +92,12 @@ class FragilityCurve:
         """A 95% confidence interval for the probability at each intensity."""
         design = _design_matrix(intensity)
         probit = design @ self._line
-        half_width = self._half_width(design)
-        return special.ndtr(probit - half_width), special.ndtr(probit + half_width)
+        if self._records is None:
+            below = self._half_width(design)
+            above = below
+        else:
+            below, above = reach_about_pivot(self._line, self._covariances, self._quantiles, self._records, design)
+        return special.ndtr(probit - below), special.ndtr(probit + above)
 
     def _half_width(self, gradient: Array) -> Any:
         """The delta method's q·√(gᵀCg), for a quantity whose gradient by (a, b) is g or -g."""
@@ -109,7 +118,7 @@ def fit_fragility(levels: Array, failures: Array, trials: Array) -> FragilityCur
 
     The inverse of the information matrix gives the error if all trials are independent. But trials under one record
     are alike, and the suite is only a sample of earthquakes. So with enough records the error is also judged by
-    leaving out each in turn.
+    leaving out each in turn, and as that of a normal sample of so many log capacities.
     """
     design = _design_matrix(levels)
     level_failures = failures.sum(axis=0)
@@ -125,25 +134,43 @@ def fit_fragility(levels: Array, failures: Array, trials: Array) -> FragilityCur
     quantiles = [NORMAL_QUANTILE]
     records = len(failures)
     if records >= FEWEST_RECORDS:
-        covariances.append(_jackknife_covariance(design, line, information, failures, trials))
-        quantiles.append(student_quantile(records - 1))
-    return FragilityCurve(line, np.array(covariances), np.array(quantiles))
+        jackknife = _jackknife_covariance(design, line, information, failures, trials)
+        covariances += [jackknife, _normal_sample_covariance(line, [*covariances, jackknife], records)]
+        quantiles += [student_quantile(records - 1)] * 2
+
+    curve = FragilityCurve(line, np.array(covariances), np.array(quantiles))
+    _, widest = curve.dispersion_interval
+    if records < FEWEST_RECORDS and widest <= _STRAIGHT_BAND_FACTOR * curve.dispersion:
+        return curve
+    return replace(curve, _records=records)
 
 
 def goodness_of_fit(curve: FragilityCurve, levels: Array, failures: Array, trials: Array) -> float:
-    """The p-value of the deviance test, from the counts at each level.
+    """The p-value of the deviance test. The counts have a row for each record and a column for each level.
 
     The deviance is 2·Σ observed·ln(observed/expected), over the failures and the survivals at every level. If the
     curve is lognormal and the trials are independent, it is χ² with two degrees of freedom fewer than the levels.
+    Trials under one record are alike, so it is first divided by their design effect (Kish 1965).
     """
     freedom = len(levels) - 2
     if freedom <= 0:
         return 1.0
-    expected_failures = np.clip(curve.probability(levels), _TINY, _ALMOST_ONE) * trials
-    failure_terms = special.rel_entr(failures, expected_failures)
-    survival_terms = special.rel_entr(trials - failures, trials - expected_failures)
+    level_failures = failures.sum(axis=0)
+    level_trials = trials.sum(axis=0)
+    expected_failures = np.clip(curve.probability(levels), _TINY, _ALMOST_ONE) * level_trials
+    failure_terms = special.rel_entr(level_failures, expected_failures)
+    survival_terms = special.rel_entr(level_trials - level_failures, level_trials - expected_failures)
     deviance = 2 * (failure_terms + survival_terms).sum()
-    return float(special.chdtrc(freedom, deviance))
+    return float(special.chdtrc(freedom, deviance / _design_effect(failures, trials)))
+
+
+def _design_effect(failures: Array, trials: Array) -> float:
+    """How many times more the records' counts at a level scatter than independent trials would, and at least 1."""
+    shares = failures.sum(axis=0) / trials.sum(axis=0)
+    binomial_variance = (trials * shares * (1 - shares)).sum()
+    if binomial_variance == 0:
+        return 1.0
+    return max(float(((failures - trials * shares) ** 2).sum() / binomial_variance), 1.0)
 
 
 def _design_matrix(intensity: ArrayLike) -> Array:
@@ -194,6 +221,22 @@ def _jackknife_covariance(design: Array, line: Array, information: Array, failur
     record_scores = scores @ design
     shifts = np.linalg.solve(information - record_information, record_scores[..., None])[..., 0]
     return shifts.T @ shifts * (records - 1) / records
+
+
+def _normal_sample_covariance(line: Array, others: Sequence[Array], records: int) -> Array:
+    """The covariance of (a, b) if the records' log capacities are a normal sample, as the curve itself says.
+
+    The jackknife takes the dispersion's error from fourth moments, which a few records mostly understate. But if the
+    records hold a share ρ of the variance β², then Var(ln median) ≈ ρ·β²/(n - 1) and Var(ln β) ≈ ρ²/(2(n - 1)). The
+    first gives ρ from the `others`. Both are added to the error of counting, whose covariance is the first of those.
+    """
+    intercept, slope = line
+    at_median = np.array([1, -intercept / slope])
+    share = min(records * max(at_median @ covariance @ at_median for covariance in others), 1.0)
+    # A change of ln(median) moves only a. A change of ln β scales the whole line, and leaves the median where it is.
+    of_median = np.diag([share / (records - 1), 0])
+    of_dispersion = np.outer(line, line) * share**2 / (2 * (records - 1))
+    return np.asarray(others[0] + of_median + of_dispersion)
 
 
 def _scores_and_weights(probit: Array, failures: Array, trials: Array) -> tuple[Array, Array]:

@@ -3,11 +3,15 @@
 from dataclasses import dataclass
 
 from fera.core.arrays import Array
-from fera.reducers.fragility import FEWEST_RECORDS, FragilityCurve, NoFit, fit_fragility, goodness_of_fit
+from fera.reducers.fragility import FragilityCurve, NoFit, fit_fragility, goodness_of_fit
+from fera.reducers.fragility_band import FEWEST_RECORDS, FEWEST_RECORDS_TO_TRUST
 
 _LEAST_P_VALUE = 1e-4
 """Counts that are less likely than this under the fitted curve make it unreliable. The bar is low because the test
-takes trials for independent, which those under one record are not."""
+is rough with small counts, and with the same records at every level."""
+
+_WIDEST_MEDIAN_FACTOR = 2
+"""A median that may be out by more than this factor is unreliable."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +51,19 @@ def reasons_for_doubt(stripes: Stripes, curve: FragilityCurve) -> list[str]:
     if not stripes.levels[0] <= curve.median <= stripes.levels[-1]:
         doubts.append(f"The median, {curve.median:.3g}, lies outside the levels. Add levels around it.")
 
-    p_value = goodness_of_fit(curve, stripes.levels, stripes.failures.sum(axis=0), stripes.trials.sum(axis=0))
+    records = len(stripes.trials)
+    if 1 < records < FEWEST_RECORDS_TO_TRUST:
+        doubts.append(
+            f"{records} records are too few to show how earthquakes differ, so the curve and its band are rough. "
+            f"Use at least {FEWEST_RECORDS_TO_TRUST}, and better 20 or more."
+        )
+    elif curve.median_interval[1] > _WIDEST_MEDIAN_FACTOR * curve.median:
+        doubts.append(
+            f"The counts do not fix the median to within a factor of {_WIDEST_MEDIAN_FACTOR}. Add records or "
+            "samples, and levels on both sides of it."
+        )
+
+    p_value = goodness_of_fit(curve, stripes.levels, stripes.failures, stripes.trials)
     if p_value < _LEAST_P_VALUE:
         doubts.append("The counts stray from a lognormal curve by more than chance allows. Go by the counts.")
 

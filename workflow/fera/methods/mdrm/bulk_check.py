@@ -16,6 +16,7 @@ from fera.methods.mdrm.check_design import draw_off_centre
 from fera.methods.mdrm.check_trials import CheckFindings, CheckTrials, NodeTrials, predict
 from fera.methods.mdrm.cut_shapes import (
     has_blind_spots,
+    has_flat_cuts,
     is_like_its_sum,
     lagrange_polynomials,
     least_leverage,
@@ -153,7 +154,12 @@ def _is_settled(name: str, bulk: _Sample, batches: Sequence[NodeTrials]) -> bool
 
 
 def _needs_more_trials(sample: _Sample) -> bool:
-    return len(sample.truths) == 0 or _SLIGHT_ERROR < sample.harm <= _GROSS_ERROR
+    """Inputs with flat cuts may act only when both move one way, which a few trials can miss altogether."""
+    if len(sample.truths) == 0:
+        return True
+    if sample.harm > _GROSS_ERROR:
+        return False
+    return sample.harm > _SLIGHT_ERROR or has_flat_cuts(sample.cuts)
 
 
 def _judge(findings: CheckFindings, name: str, sample: _Sample, labels: Sequence[str]) -> None:

@@ -35,9 +35,12 @@ def least_leverage(rules: Sequence[GaussRule], node_indices: Array) -> float:
 
 def has_blind_spots(cuts: Cuts) -> bool:
     """Whether a cut is flat or oddly shaped, so that trials at nodes may miss much of what its input does."""
+    return has_flat_cuts(cuts) or bool(rough_cuts(cuts).any() or (_roughness(cuts) > _ODD_SHAPE).any())
+
+
+def has_flat_cuts(cuts: Cuts) -> bool:
     indices = cuts.first_order
-    is_flat = indices <= _FLAT_SHARE * indices.mean()
-    return bool(is_flat.any() or rough_cuts(cuts).any() or (_roughness(cuts) > _ODD_SHAPE).any())
+    return bool((indices <= _FLAT_SHARE * indices.mean()).any())
 
 
 def rough_cuts(cuts: Cuts) -> Array:

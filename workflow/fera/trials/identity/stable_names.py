@@ -104,11 +104,15 @@ _RELEASED_METHODS = (
 _IGNORED_ATTRIBUTES = {
     "Result": ["view", "audit_trials", "gave_up", "stalls", "pf_if_unfinished_failed"],
     "Model": ["audit"],
+    "FragilityCurve": [],
     **{method: ["stalls"] for method in _RELEASED_METHODS},
 }
 """By class, the attributes that were added after its release and that cannot bear on a model's responses."""
 
-_IGNORED_WHILE_NONE = {"Model": ["script", "responses", "lines", "interpreter", "gave_up"]}
+_IGNORED_WHILE_NONE = {
+    "Model": ["script", "responses", "lines", "interpreter", "gave_up"],
+    "FragilityCurve": ["_records"],
+}
 """By class, the attributes that were added after its release, and with which None gives the released behaviour."""
 
 
