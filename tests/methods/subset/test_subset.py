@@ -12,7 +12,9 @@ from studies import SEEDS, Study, first_input, study_on
 
 @pytest.mark.parametrize(
     ("name", "sampler"),
-    [(name, "adaptive") for name in PROBLEMS] + [(name, "metropolis") for name in ("RP22", "RP25", "RP54", "RP107")],
+    [(name, "adaptive") for name in PROBLEMS if name != "RP28"]
+    + [pytest.param("RP28", "adaptive", marks=pytest.mark.slow)]
+    + [(name, "metropolis") for name in ("RP22", "RP25", "RP54", "RP107")],
 )
 def test_subset_simulation_is_unbiased_and_covers(name, sampler):
     study = study_on(name, fera.SubsetSimulation(samples=1000, sampler=sampler))
