@@ -21,14 +21,8 @@ AXIS_REACH = 4.5
 FEWEST_TO_LEARN_FROM = 11
 """With fewer finished trials than this, the initial design says too little to fit a surrogate."""
 
-ONE_LINE = 1
 SOME_LINES = 3
-MANY_LINES = 9
-"""The lines of neighbours to try through a point that does not converge, at two or three trials each.
-
-One confirms a collapse that was expected. Some serve for a point that only teaches the surrogate. Many are for a
-sample that was expected to be safe, whose weight may be far above pf.
-"""
+"""The lines of neighbours to try through a point that does not converge. It only teaches, so few will do."""
 
 _BASE_RANDOM_POINTS = 12
 """Random points of the initial design, besides one for every two variables. They show how variables act together."""

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from fera.algorithms.active_learning.collapse import Collapse
-from fera.algorithms.active_learning.experimental_design import MANY_LINES, ONE_LINE, SOME_LINES, Observations
+from fera.algorithms.active_learning.experimental_design import Observations
 from fera.algorithms.active_learning.features import kriging_features
 from fera.algorithms.active_learning.population import Population, populate
 from fera.algorithms.active_learning.warps import Warp
@@ -36,14 +36,6 @@ _LEAST_STEERING_SPREAD = 1e-9
 """It keeps a constant margin from being divided by zero."""
 _GREATEST_SQUARED_ERROR = 100
 """A trial counts as at most ten standard errors off, so that one outlier does not make the surrogate unsure of all."""
-
-_LIKELY_COLLAPSE = 0.3
-_POSSIBLE_COLLAPSE = 0.02
-"""Chances of not finishing above which fewer neighbours are run.
-
-One line takes about a tenth of real stalls for collapses. That is too few to keep the chance above the first of these,
-so such mistakes cannot feed themselves.
-"""
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,17 +103,12 @@ class Surrogate:
         mean, error = self.predict(u)
         return self._combine_with_collapse(self._score_columns(u, mean, error))
 
-    def lines_to_try(self, u: Array) -> Array:
-        """For each sample, how many lines of neighbours to try if it does not converge."""
+    def chance_of_collapse(self, u: Array) -> Array:
+        """The chance that a trial does not finish."""
         if self.collapse is None:
-            return np.full(len(u), MANY_LINES)
+            return np.zeros(len(u))
         mean, error = self.predict(u)
-        chance_of_collapse = special.ndtr(-self._score_columns(u, mean, error)[:, -1])
-        return np.select(
-            [chance_of_collapse > _LIKELY_COLLAPSE, chance_of_collapse > _POSSIBLE_COLLAPSE],
-            [ONE_LINE, SOME_LINES],
-            default=MANY_LINES,
-        )
+        return special.ndtr(-self._score_columns(u, mean, error)[:, -1])
 
     def populate(self, region_points: Array, rng: np.random.Generator) -> Population:
         """A population with the system's scores. The half-space around each of `region_points` is sampled directly."""

@@ -2,8 +2,10 @@
 
 - `method` is what users call. It runs `search`, and `fallback` if that gives the surrogate up.
 - `search` decides after each round whether to go on, to check for something that was missed, or to stop.
+- `ending` does what is left when the search stops.
 - `learner` holds the surrogate, and runs the trials that the search decides on.
 - `rounds` has the estimator of one round, and `pooling` combines several.
-- `missed_regions` and `stalls` are the two checks.
+- `missed_regions` and `strays` are the two checks.
+- `readings` has pf with unfinished trials taken in the two other ways.
 - `answer` holds the best result so far, and `account` the words that explain it.
 """

@@ -31,11 +31,19 @@ class Account:
             f"region that the surrogate had missed. {outcome}"
         )
 
-    def tell_stall_search(self, trials: int) -> None:
+    def tell_search_for_strays(self, trials: int) -> None:
         self._checks.append(
-            f"Some trials did not finish although their neighbours did, so {trials:,} extra trials looked for more "
-            "such stalls."
+            f"Some trials did not finish although those around them did, so {trials:,} extra trials looked for more."
         )
+
+    def tell_bound_on_stalls(self, trials: int, share: float) -> None:
+        self._ending.append(
+            f"Stalls count as failures, and {trials:,} trials met none in the bulk. So they may add up to {share:.2g} "
+            "to pf, which the interval allows for."
+        )
+
+    def tell_rounds_with_unfinished_safe(self, trials: int) -> None:
+        self._ending.append(f"Another {trials:,} trials went to pf with unfinished trials taken as safe.")
 
     def tell_estimate(self, rounds: int, estimate: PooledEstimate) -> None:
         """Each estimate takes the place of the one before."""
@@ -51,7 +59,7 @@ class Account:
             "The probabilities of the comparisons come from the surrogate alone, and are rougher than pf."
         )
 
-    def tell_fallback(self, reason: str) -> None:
+    def tell_fallback(self, method: str, reason: str) -> None:
         """What was done with the surrogate is dropped, since it has no part in the result."""
         self._checks = []
-        self._ending = [f"It fell back to subset simulation, because {reason}."]
+        self._ending = [f"It fell back to {method}, because {reason}."]

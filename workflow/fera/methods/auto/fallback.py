@@ -12,6 +12,7 @@ from fera.methods.auto.answer import Answer
 from fera.methods.subset.method import SubsetSimulation, run_once
 from fera.probability.streams import stream_key
 from fera.protocol.result import Result
+from fera.protocol.stalls.resolver import StallResolver
 from fera.protocol.trials import Estimate, Outcomes, Request, Trials
 from fera.reducers.intervals import binomial_cov, binomial_interval, lognormal_interval
 from fera.reducers.likelihood import Misfit
@@ -45,27 +46,74 @@ def subset_cost(pf: float, target_cov: float) -> float:
     return min(_COST_PER_SQUARED_LEVEL * levels**2, 1 / pf) / target_cov**2
 
 
-def fall_back(design: ExperimentalDesign, answer: Answer, target_cov: float, *, has_hidden_regions: bool) -> None:
+@dataclasses.dataclass(frozen=True)
+class Fallback:
+    """Why the surrogate was given up."""
+
+    reason: str
+    is_monte_carlo: bool = False
+    pf_if_unfinished_safe: float | None = None
+    """For Monte Carlo, the figure to give in place of its own."""
+
+
+def fall_back(
+    design: ExperimentalDesign, answer: Answer, fallback: Fallback, target_cov: float, *, has_hidden_regions: bool
+) -> None:
     """Replace the answer with the mean of runs of subset simulation, and warn if the surrogate knew of more failure."""
-    surrogate_interval = answer.best.interval
-    for mean in _running_means(design):
+    if fallback.is_monte_carlo:
+        answer.account.tell_fallback("Monte Carlo", fallback.reason)
+        means = _monte_carlo_means(design, runs=[])
+        _follow((_with_safe_reading(mean, fallback) for mean in means), design, answer, target_cov)
+        return
+
+    answer.account.tell_fallback("subset simulation", fallback.reason)
+    of_surrogate = answer.best
+    try:
+        _follow(_running_means(design), design, answer, target_cov)
+    finally:  # The budget may end first, and what the runs have given by then needs these warnings too.
+        if answer.best is not of_surrogate:
+            _compare_with_surrogate(answer, of_surrogate, has_hidden_regions=has_hidden_regions)
+
+
+def _with_safe_reading(mean: Result, fallback: Fallback) -> Result:
+    assert mean.pf is not None
+    assert fallback.pf_if_unfinished_safe is not None
+    return dataclasses.replace(mean, pf_if_unfinished_safe=min(fallback.pf_if_unfinished_safe, mean.pf))
+
+
+def _follow(means: Iterator[Result], design: ExperimentalDesign, answer: Answer, target_cov: float) -> None:
+    """Take each mean as the answer, until one is good enough or none can be."""
+    for mean in means:
         answer.record(mean)
-        if mean.cov and mean.cov <= target_cov:
-            break
+        if mean.cov is not None and mean.cov <= target_cov:
+            return
         if _is_beyond_monte_carlo(mean, target_cov, design.budget):
             answer.doubts.append(
                 f"No trial failed, and the response gave nothing to follow, so pf is under {_upper_bound(mean):.2g} "
                 "and the budget cannot fix it. Check the model, and use a response that grows toward failure."
             )
-            break
+            return
+        if _rests_on_faults(mean, design):
+            answer.doubts.append("Errors, crashes or timeouts make up most of pf, so it was not worked out further.")
+            return
 
+
+def _rests_on_faults(mean: Result, design: ExperimentalDesign) -> bool:
+    """Whether pf is mostly that of unfinished trials, of which none is a collapse. It then says nothing of safety."""
+    if not isinstance(design.trials, StallResolver) or not mean.pf or mean.pf_if_unfinished_safe is None:
+        return False
+    tally = design.trials.tally
+    return tally.faults == tally.left_unfinished and mean.pf_if_unfinished_safe < mean.pf / 2
+
+
+def _compare_with_surrogate(answer: Answer, of_surrogate: Result, *, has_hidden_regions: bool) -> None:
     if has_hidden_regions:
         answer.doubts.append(
             "Earlier trials found a failure region that subset simulation may have missed, so pf may be too low."
         )
-    elif surrogate_interval and surrogate_interval[0] > _upper_bound(answer.best):
+    elif of_surrogate.interval and of_surrogate.interval[0] > _upper_bound(answer.best):
         answer.doubts.append(
-            f"The surrogate had put pf above {surrogate_interval[0]:.2g}, so subset simulation may have missed a "
+            f"The surrogate had put pf above {of_surrogate.interval[0]:.2g}, so subset simulation may have missed a "
             "failure region."
         )
 
@@ -92,11 +140,21 @@ def _running_means(design: ExperimentalDesign) -> Iterator[Result]:
         return
 
     # Where ties leave the chains nothing to follow, the first level is all that there is.
-    is_monte_carlo = first.pf == levels[0]["probability"]
+    if first.pf == levels[0]["probability"]:
+        yield from _monte_carlo_means(design, runs=[first])
+
     runs = [first]
     while True:
-        yield _monte_carlo_mean(runs) if is_monte_carlo else _subset_mean(runs)
-        runs.append(_run_subset(design, number=len(runs), max_levels=1 if is_monte_carlo else None))
+        yield _subset_mean(runs)
+        runs.append(_run_subset(design, number=len(runs), max_levels=None))
+
+
+def _monte_carlo_means(design: ExperimentalDesign, runs: list[Result]) -> Iterator[Result]:
+    """The mean of ever more runs of one level, from those in hand on. It ends only by raising `OutOfTrials`."""
+    while True:
+        if runs:
+            yield _monte_carlo_mean(runs)
+        runs.append(_run_subset(design, number=len(runs), max_levels=1))
 
 
 def _run_subset(design: ExperimentalDesign, number: int, max_levels: int | None) -> Result:

@@ -1,5 +1,6 @@
 """The surrogate as it is learned, and the waves of trials that teach and correct it."""
 
+import dataclasses
 import functools
 
 import numpy as np
@@ -10,6 +11,7 @@ from fera.algorithms.active_learning.population import Population
 from fera.algorithms.active_learning.surrogate import Surrogate
 from fera.algorithms.active_learning.training import fit_surrogate
 from fera.core.arrays import Array
+from fera.methods.auto.lines import lines_for, lines_for_samples, lines_near_known_failure
 from fera.methods.auto.missed_regions import (
     SURELY_SAFE,
     ExplorationFindings,
@@ -18,8 +20,7 @@ from fera.methods.auto.missed_regions import (
     overlooked_failure,
 )
 from fera.methods.auto.rounds import Round, RoundSample, draw_batch
-from fera.methods.auto.stalls import find_stalls, search_bulk_for_stalls
-from fera.methods.auto.tracing import lines_near_known_failure
+from fera.methods.auto.strays import BulkSample, find_strays, sample_bulk, search_for_strays
 from fera.probability.streams import stream
 
 _SMALLEST_BATCH = 24
@@ -34,7 +35,8 @@ _NEAR_LIMIT_SCORE = 4.0
 """Errors are measured on trials within this score of the limit state, since only those can be misclassified."""
 _COMPONENT_POPULATIONS = 12
 """The comparisons' probabilities are averaged over so many. They are only a rough extra, and get little time."""
-_PF_RANGE_FOR_BETA = (1e-15, 0.5)
+_LEAST_PF = 1e-15
+_PF_RANGE_FOR_BETA = (_LEAST_PF, 0.5)
 """It keeps β between 0 and 8, even where the estimate of pf is zero or negative."""
 
 _STREAM = "auto"
@@ -43,6 +45,7 @@ _POPULATION_STREAM = "population"
 _EXPLORATION_STREAM = "scouts"
 _STALL_TEST_STREAM = "losses"
 _STALL_SEARCH_STREAM = "canvass"
+_BULK_STREAM = "bulk"
 """These key the random streams. Changing one would change every stored campaign's points."""
 _NO_ROUND = 0
 """Rounds count from 1, so this number keys the streams of populations that belong to none."""
@@ -54,6 +57,11 @@ def reliability_index(pf: float) -> float:
     return abs(float(special.ndtri(min(max(pf, least), greatest))))
 
 
+def _expected_failure(population: Population) -> float:
+    """E[π]."""
+    return population.integrate(special.ndtr(-population.scores)).value
+
+
 class Learner:
     """Holds what has been learned. Each of its steps runs trials, and so may raise `OutOfTrials`."""
 
@@ -62,7 +70,7 @@ class Learner:
         self.rounds = 0
         self.region_points = np.empty((0, design.problem.inputs.dimension))
         """A failed point of each region that the chains would not find, and that populations sample directly."""
-        self.stalls = 0
+        self.strays = 0
         """The number of trials that are known not to finish although their neighbours do."""
         self.was_surprised = False
         """Whether the latest round had a failure that its surrogate had all but ruled out."""
@@ -74,39 +82,68 @@ class Learner:
         """Fit the surrogate to all the trials so far, and run a batch that corrects it and will teach the next."""
         design = self._design
         count = max(_SMALLEST_BATCH, design.spent // _TRIALS_SPENT_PER_BATCH_TRIAL)
-        if self.rounds > 0 and not design.can_afford(count):
-            # This saves a fit that would be of no use.
-            raise OutOfTrials
-        self.rounds += 1
-
-        region_directions = self.region_points / np.linalg.norm(self.region_points, axis=1, keepdims=True)
-        surrogate = fit_surrogate(design, region_directions, self._surrogate, self._error_factors)
+        surrogate = self._begin_round(count)
         population = self._populate_around_all_failures(surrogate)
-        self._surrogate = surrogate
         self._population = population
 
         batch = draw_batch(population, count, self._stream(_BATCH_STREAM, self.rounds))
-        observed = design.run(batch.u, f"auto-round-{self.rounds}", most_lines=surrogate.lines_to_try(batch.u))
+        surrogate_pf = max(_expected_failure(population), _LEAST_PF)
+        most_lines = lines_for_samples(design, surrogate, batch.u, batch.weights / surrogate_pf)
+        observed = design.run(batch.u, f"auto-round-{self.rounds}", most_lines=most_lines)
         self._compare_with_predictions(surrogate, batch, observed)
         populate = functools.partial(self._populate, surrogate, self.region_points, self.rounds)
         return Round(batch, observed, population, populate)
 
-    def test_for_stalls(self, unfinished: Array) -> None:
-        """Run neighbours of some points that did not finish, and count the stalls among those points."""
-        rng = self._stream(_STALL_TEST_STREAM, self.rounds)
-        self.stalls += len(find_stalls(self._design, unfinished, rng, train=True))
+    def run_round_with_unfinished_safe(self) -> Round:
+        """A round for the event that a trial finishes and meets the failure condition."""
+        surrogate = dataclasses.replace(self._begin_round(_SMALLEST_BATCH), unfinished_is_safe=True)
+        populate = functools.partial(self._populate, surrogate, self.region_points, self.rounds)
+        population = populate(0)
+        batch = draw_batch(population, _SMALLEST_BATCH, self._stream(_BATCH_STREAM, self.rounds))
+        most_lines = lines_for(self._design, surrogate, batch.u)
+        observed = self._design.run(batch.u, f"auto-round-{self.rounds}", most_lines=most_lines)
+        observed = dataclasses.replace(observed, failed=observed.failed & observed.finished)
+        return Round(batch, observed, population, populate)
 
-    def search_for_stalls(self) -> int:
-        """Look for stalls in the bulk, and return the number of trials that took."""
+    def surrogate_pf_if_unfinished_safe(self) -> float:
+        """E[π] for that event, by the latest surrogate. It costs no trial."""
+        surrogate = dataclasses.replace(self.surrogate, unfinished_is_safe=True)
+        population = self._populate(surrogate, self.region_points, _NO_ROUND, number=0)
+        return _expected_failure(population)
+
+    @property
+    def has_run_a_round(self) -> bool:
+        return self._error_factors is not None
+
+    @property
+    def surrogate(self) -> Surrogate:
+        """That of the latest round."""
+        assert self._surrogate
+        return self._surrogate
+
+    @property
+    def population(self) -> Population:
+        """That of the latest round for pf."""
         assert self._population
-        return search_bulk_for_stalls(self._design, self.stalls, self._population, self._stream(_STALL_SEARCH_STREAM))
+        return self._population
+
+    def test_for_strays(self, unfinished: Array) -> None:
+        """Run trials around some points that did not finish, and count the strays among those points."""
+        rng = self._stream(_STALL_TEST_STREAM, self.rounds)
+        self.strays += len(find_strays(self._design, unfinished, rng, train=True))
+
+    def search_for_strays(self) -> BulkSample:
+        rng = self._stream(_STALL_SEARCH_STREAM)
+        return search_for_strays(self._design, self.surrogate, self.population, self.strays, rng)
+
+    def sample_bulk(self, count: int) -> BulkSample:
+        return sample_bulk(self._design, self.surrogate, count, self._stream(_BULK_STREAM))
 
     def explore(self, beta: float) -> ExplorationFindings:
         """Look for failure regions that the surrogate has missed, and give it trials around each to learn from."""
-        assert self._surrogate
         rng = self._stream(_EXPLORATION_STREAM, self.rounds)
-        findings = explore(self._design, self._surrogate, beta, rng)
-        self.stalls += findings.stalls
+        findings = explore(self._design, self.surrogate, beta, rng)
+        self.strays += findings.strays
         for point in findings.region_points[: _MOST_REGIONS - len(self.region_points)]:
             self.region_points = np.vstack([self.region_points, point])
             dimension = len(point)
@@ -116,8 +153,7 @@ class Learner:
 
     def component_probabilities(self) -> dict[str, float | None] | None:
         """Each comparison's E[π], if there are several comparisons and the surrogate has learned each."""
-        surrogate = self._surrogate
-        assert surrogate
+        surrogate = self.surrogate
         if len(surrogate.failure.comparisons) == 1 or not surrogate.learns_each_comparison:
             return None
         probabilities = []
@@ -130,13 +166,23 @@ class Learner:
             means[place] = None  # The surrogate has learned its stand-ins too.
         return surrogate.failure.by_component(means)
 
+    def _begin_round(self, batch_size: int) -> Surrogate:
+        """Fit the surrogate to all the trials so far."""
+        if self.rounds > 0 and not self._design.can_afford(batch_size):
+            # This saves a fit that would be of no use.
+            raise OutOfTrials
+        self.rounds += 1
+        region_directions = self.region_points / np.linalg.norm(self.region_points, axis=1, keepdims=True)
+        self._surrogate = fit_surrogate(self._design, region_directions, self._surrogate, self._error_factors)
+        return self._surrogate
+
     def _populate_around_all_failures(self, surrogate: Surrogate) -> Population:
         """This round's first population. While it overlooks a failed trial, that becomes a region and it is remade."""
         while True:
             population = self._populate(surrogate, self.region_points, self.rounds, number=0)
             if len(self.region_points) >= _MOST_REGIONS:
                 return population
-            pf = population.integrate(special.ndtr(-population.scores)).value
+            pf = _expected_failure(population)
             point = overlooked_failure(self._design.training_set, surrogate, population, reliability_index(pf))
             if point is None or lies_in_region(self.region_points, point).any():
                 return population
@@ -147,7 +193,7 @@ class Learner:
         unexpectedly_unfinished = ~observed.finished
         if surrogate.collapse is not None:
             unexpectedly_unfinished &= batch.scores > SURELY_SAFE
-        self.test_for_stalls(batch.u[unexpectedly_unfinished & observed.may_be_stray])
+        self.test_for_strays(batch.u[unexpectedly_unfinished & observed.may_be_stray])
 
         unexpectedly_failed = observed.failed & (batch.scores > _SURPRISING_SCORE)
         self.was_surprised = bool(unexpectedly_unfinished.any() or unexpectedly_failed.any())

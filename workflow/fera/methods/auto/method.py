@@ -56,10 +56,9 @@ class Auto:
         search = Search(design, answer, self.target_cov)
         try:
             with single_blas_thread():
-                reason_to_fall_back = search.run()
-            if reason_to_fall_back:
-                answer.account.tell_fallback(reason_to_fall_back)
-                fall_back(design, answer, self.target_cov, has_hidden_regions=search.has_hidden_regions)
+                fallback = search.run()
+            if fallback:
+                fall_back(design, answer, fallback, self.target_cov, has_hidden_regions=search.has_hidden_regions)
         except OutOfTrials:
             answer.doubts.append(
                 f"The budget of {self.max_trials:,} trials ran out before the c.o.v. reached {self.target_cov:g} and "

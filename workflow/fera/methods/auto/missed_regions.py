@@ -9,11 +9,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from fera.algorithms import exploration
-from fera.algorithms.active_learning.experimental_design import AXIS_REACH, SOME_LINES, ExperimentalDesign, Observations
+from fera.algorithms.active_learning.experimental_design import AXIS_REACH, ExperimentalDesign, Observations
 from fera.algorithms.active_learning.population import Population
 from fera.algorithms.active_learning.surrogate import Surrogate
 from fera.core.arrays import Array
-from fera.methods.auto.stalls import find_stalls
+from fera.methods.auto.lines import lines_for
+from fera.methods.auto.strays import find_strays
 from fera.methods.auto.tracing import EXPLORATION_LABEL, trace_inward
 
 SURELY_SAFE = 3.0
@@ -56,7 +57,7 @@ class ExplorationFindings:
     """If so, the next surrogate will learn of any region from the trials themselves, and none was traced."""
     region_points: list[Array] = field(default_factory=list)
     """A failed point of each new region."""
-    stalls: int = 0
+    strays: int = 0
     """Trials that did not finish, where their neighbours do."""
     has_unexplained_failure: bool = False
     """Whether a failure could not be traced to a region, nor be shown to lie too far out to matter."""
@@ -79,8 +80,7 @@ def explore(
 
 
 def _run(design: ExperimentalDesign, surrogate: Surrogate, u: Array, *, train: bool) -> Observations:
-    most_lines = np.minimum(surrogate.lines_to_try(u), SOME_LINES)
-    return design.run(u, EXPLORATION_LABEL, train=train, most_lines=most_lines)
+    return design.run(u, EXPLORATION_LABEL, train=train, most_lines=lines_for(design, surrogate, u))
 
 
 def _explore_with_widened_spread(
@@ -94,12 +94,12 @@ def _explore_with_widened_spread(
 
     scores = surrogate.score(observed.u)
     unexpected = observed.failed & (scores > SURELY_SAFE)
-    stalls = find_stalls(design, observed.u[unexpected & observed.may_be_stray], rng, train=False)
+    strays = find_strays(design, observed.u[unexpected & observed.may_be_stray], rng, train=False)
     safest_first = np.argsort(-scores)
-    failures = [observed.u[row] for row in safest_first if unexpected[row] and not _is_among(observed.u[row], stalls)]
+    failures = [observed.u[row] for row in safest_first if unexpected[row] and not _is_among(observed.u[row], strays)]
 
     findings = _trace_failures(design, surrogate, failures, beta)
-    findings.stalls = len(stalls)
+    findings.strays = len(strays)
     return findings
 
 

@@ -1,7 +1,5 @@
 """The decisions of auto: after each round, whether to go on, to make a check, to stop, or to give the surrogate up."""
 
-import dataclasses
-
 import numpy as np
 
 from fera.algorithms.active_learning.experimental_design import (
@@ -13,10 +11,12 @@ from fera.algorithms.active_learning.experimental_design import (
 )
 from fera.algorithms.active_learning.training import MOST_VARIABLES
 from fera.methods.auto.answer import Answer
-from fera.methods.auto.fallback import subset_cost
+from fera.methods.auto.ending import Ending
+from fera.methods.auto.fallback import Fallback, subset_cost
 from fera.methods.auto.learner import Learner, reliability_index
 from fera.methods.auto.pooling import PooledEstimate, recent_rounds, refine_and_pool
 from fera.methods.auto.rounds import Round
+from fera.methods.auto.strays import BulkSample
 from fera.protocol.result import Result
 from fera.reducers.intervals import binomial_interval
 
@@ -42,9 +42,6 @@ _GRACE_FACTOR_WITH_REGIONS = 3
 _GREATEST_COV_RATIO = 1e3
 """It keeps the forecast of trials finite while pf is zero."""
 
-_LEAST_BETA_FOR_IMPORTANCE = 1
-"""Nearer to the origin than this, failure hardly moves any variable."""
-
 
 class Search:
     """Runs rounds until several agree on pf to the target, and the checks are done."""
@@ -54,10 +51,12 @@ class Search:
         self._answer = answer
         self._target_cov = target_cov
         self._learner = Learner(design)
+        self._ending = Ending(design, self._learner, answer, target_cov)
         self._pooled_rounds: list[Round] = []
         """The rounds that count toward pf. A check drops them, since their surrogates lacked what it showed."""
         self._explored_beta: float | None = None
-        self._has_searched_for_stalls = False
+        self._bulk_sample: BulkSample | None = None
+        """That of the search for strays, once it has been made."""
         self._rounds_without_failure = 0
 
     @property
@@ -65,14 +64,19 @@ class Search:
         """Whether a failure region was found that Markov chains from the bulk did not reach."""
         return len(self._learner.region_points) > 0
 
-    def run(self) -> str | None:
-        """Keep the answer up to date until it is final. If the surrogate is given up, return the reason."""
+    def run(self) -> Fallback | None:
+        """Keep the answer up to date until it is final. If the surrogate is given up, return what is to follow."""
         dimension = self._design.problem.inputs.dimension
         if dimension > MOST_VARIABLES:
-            return f"{dimension:,} variables are too many to train a surrogate on"
+            return Fallback(f"{dimension:,} variables are too many to train a surrogate on")
         if not _can_learn_from(self._run_initial_design()):
-            return "the first trials showed no margin that a surrogate could follow"
-        return self._run_rounds()
+            return Fallback("the first trials showed no margin that a surrogate could follow")
+        try:
+            return self._run_rounds()
+        except OutOfTrials:
+            if self._learner.has_run_a_round:
+                self._ending.read_without_trials()
+            raise
 
     def _run_initial_design(self) -> Observations:
         """A budget that is too small for the design is still spent, on its first points, to give some estimate."""
@@ -83,10 +87,10 @@ class Search:
         self._answer.account.tell_initial_design(len(observed))
         if len(observed) < len(initial.u):
             raise OutOfTrials
-        self._learner.test_for_stalls(observed.u[observed.may_be_stray])
+        self._learner.test_for_strays(observed.u[observed.may_be_stray])
         return observed
 
-    def _run_rounds(self) -> str | None:
+    def _run_rounds(self) -> Fallback | None:
         while True:
             latest = self._learner.run_round()
             estimate = self._pool_with(latest)
@@ -102,16 +106,17 @@ class Search:
                 self._rounds_without_failure = 0
 
             if self._rounds_without_failure > _MOST_ROUNDS_WITHOUT_FAILURE:
-                return "the surrogate found no way to fail"
+                return Fallback("the surrogate found no way to fail")
             if self._is_time_to_explore(estimate, beta):
                 self._explore(beta)
-            elif self._learner.stalls and not self._has_searched_for_stalls:
-                self._search_for_stalls()
+            elif self._learner.strays and self._bulk_sample is None:
+                if self._search_for_strays().has_strays:
+                    return self._ending.give_way_to_monte_carlo()
             elif self._meets_target(estimate):
-                self._finish(beta)
-                return None
+                return self._ending.conclude(estimate, self._pooled_rounds, self._bulk_sample)
             elif self._subset_simulation_is_cheaper(estimate, greater_pf):
-                return f"after {self._design.spent:,} trials the surrogate still left a c.o.v. of {estimate.cov:.2g}"
+                spent = self._design.spent
+                return Fallback(f"after {spent:,} trials the surrogate still left a c.o.v. of {estimate.cov:.2g}")
 
     def _pool_with(self, latest: Round) -> PooledEstimate:
         """Until the first exploration, each round stands alone, so the search cannot stop before it."""
@@ -156,28 +161,12 @@ class Search:
                 "to a failure region, so pf may be too low."
             )
 
-    def _search_for_stalls(self) -> None:
-        self._has_searched_for_stalls = True
+    def _search_for_strays(self) -> BulkSample:
         self._pooled_rounds = []
-        trials = self._learner.search_for_stalls()
-        self._answer.account.tell_stall_search(trials)
-
-    def _finish(self, beta: float) -> None:
-        if beta > _LEAST_BETA_FOR_IMPORTANCE:
-            self._answer.importance = self._importance()
-        components = self._learner.component_probabilities()
-        self._answer.best = dataclasses.replace(self._answer.best, status="ok", components=components)
-        if components:
-            self._answer.account.tell_components()
-
-    def _importance(self) -> dict[str, float] | None:
-        """Each variable's share of E[u² - 1 | failure]. For a plane limit state, that is its α²."""
-        shifts = np.sum([each.variance_shifts for each in self._pooled_rounds], axis=0)
-        shifts = np.maximum(shifts, 0)
-        if not shifts.any():
-            return None
-        shares = shifts / shifts.sum()
-        return dict(zip(self._design.problem.inputs.labels, shares.tolist(), strict=True))
+        spent_before = self._design.spent
+        self._bulk_sample = self._learner.search_for_strays()
+        self._answer.account.tell_search_for_strays(self._design.spent - spent_before)
+        return self._bulk_sample
 
     def _monte_carlo_result(self, sample: Observations) -> Result:
         pf = float(sample.failed.mean())

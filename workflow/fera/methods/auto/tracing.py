@@ -8,8 +8,9 @@ import math
 import numpy as np
 
 from fera.algorithms import exploration
-from fera.algorithms.active_learning.experimental_design import ONE_LINE, SOME_LINES, ExperimentalDesign, Observations
+from fera.algorithms.active_learning.experimental_design import ExperimentalDesign, Observations
 from fera.core.arrays import Array
+from fera.methods.auto.lines import lines_near_known_failure
 
 EXPLORATION_LABEL = "auto-exploration"
 
@@ -84,8 +85,3 @@ def _nearest_failure_among(design: ExperimentalDesign, u: Array) -> Observations
 
 def _run(design: ExperimentalDesign, u: Array) -> Observations:
     return design.run(u, EXPLORATION_LABEL, train=False, most_lines=lines_near_known_failure(design))
-
-
-def lines_near_known_failure(design: ExperimentalDesign) -> int:
-    """If that failure is a collapse, many trials will not converge. One line will do, unless the model stalls too."""
-    return SOME_LINES if design.has_resolved_stalls else ONE_LINE

@@ -47,7 +47,9 @@ Examination = Generator[Array, Outcomes, Finding]
 
 
 def examine(neighbourhood: Neighbourhood, failure: Failure | None, most_lines: int) -> Examination:
-    """Try lines through the point, until one has a finished trial on each side."""
+    """Try lines through the point, until one has a finished trial on each side. With no lines, it is a collapse."""
+    if most_lines == 0:
+        return Finding(Verdict.COLLAPSE, most_lines)
     if neighbourhood.is_empty:
         return Finding(Verdict.UNDECIDED, most_lines)
 

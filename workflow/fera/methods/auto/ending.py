@@ -1,0 +1,117 @@
+"""What is left to do once the rounds agree on pf."""
+
+import dataclasses
+from collections.abc import Sequence
+
+import numpy as np
+
+from fera.algorithms.active_learning.experimental_design import ExperimentalDesign
+from fera.methods.auto import readings, strays
+from fera.methods.auto.answer import Answer
+from fera.methods.auto.fallback import Fallback
+from fera.methods.auto.learner import Learner, reliability_index
+from fera.methods.auto.pooling import PooledEstimate
+from fera.methods.auto.rounds import Round
+from fera.methods.auto.strays import BulkSample
+
+_LEAST_BETA_FOR_IMPORTANCE = 1
+"""Nearer to the origin than this, failure hardly moves any variable."""
+_ERRORS_ALLOWED_FOR_STALLS = 2
+"""Stalls that were not met may add so many of the target's standard errors: half the interval asked for."""
+
+
+@dataclasses.dataclass(frozen=True)
+class Ending:
+    design: ExperimentalDesign
+    learner: Learner
+    answer: Answer
+    target_cov: float
+
+    def conclude(
+        self, estimate: PooledEstimate, rounds: Sequence[Round], bulk_sample: BulkSample | None
+    ) -> Fallback | None:
+        """Make the answer final, unless a last check calls for another method. `rounds` are those of the `estimate`."""
+        if not self.design.resolves_stalls:
+            bulk_sample = self._sample_to_bound_stalls(estimate.pf, bulk_sample)
+            if bulk_sample.has_strays:
+                return self.give_way_to_monte_carlo()
+            self._allow_for_unseen_stalls(estimate.pf, bulk_sample.trials)
+
+        if reliability_index(estimate.pf) > _LEAST_BETA_FOR_IMPORTANCE:
+            self.answer.importance = self._importance(rounds)
+        components = self.learner.component_probabilities()
+        if components:
+            self.answer.account.tell_components()
+        if_failed = readings.pf_if_stalls_failed(
+            self.design.training_set, self.learner.surrogate, self.learner.population, estimate.pf
+        )
+        self.answer.best = dataclasses.replace(
+            self.answer.best, status="ok", components=components, pf_if_unfinished_failed=if_failed
+        )
+        if self.learner.surrogate.collapse is not None:
+            self._read_unfinished_as_safe(estimate)
+        return None
+
+    def give_way_to_monte_carlo(self) -> Fallback:
+        """Strays lie in the bulk. Monte Carlo will count those, but may meet no failure that finishes."""
+        if_safe, _ = readings.by_further_rounds(self.learner, self.learner.surrogate_pf_if_unfinished_safe())
+        reason = "trials in the bulk do not finish, at points that nothing predicts"
+        return Fallback(reason, is_monte_carlo=True, pf_if_unfinished_safe=if_safe)
+
+    def read_without_trials(self) -> None:
+        """For an answer that the budget has cut short, pf with unfinished trials as safe is the surrogate's own."""
+        best = self.answer.best
+        if best.pf is not None and self.learner.surrogate.collapse is not None:
+            if_safe = min(self.learner.surrogate_pf_if_unfinished_safe(), best.pf)
+            self.answer.best = dataclasses.replace(best, pf_if_unfinished_safe=if_safe)
+
+    def _sample_to_bound_stalls(self, pf: float, earlier: BulkSample | None) -> BulkSample:
+        """The trials that speak against stalls in the bulk. More are run only if they could be enough."""
+        if self.design.collapse_training_set.finished.all():
+            # A solver has at least as much trouble near failure as in the bulk, so every trial speaks for the bulk.
+            in_hand = len(self.design.collapse_training_set)
+        else:
+            in_hand = earlier.trials if earlier else 0
+        lacking = strays.trials_to_rule_out(self._allowed_share_of_stalls(pf)) - in_hand
+        if not 0 < lacking <= strays.MOST_BULK_TRIALS:
+            return BulkSample(in_hand, has_strays=False)
+        further = self.learner.sample_bulk(lacking)
+        return BulkSample(in_hand + further.trials, further.has_strays)
+
+    def _allowed_share_of_stalls(self, pf: float) -> float:
+        return _ERRORS_ALLOWED_FOR_STALLS * self.target_cov * pf
+
+    def _allow_for_unseen_stalls(self, pf: float, trials_without_stall: int) -> None:
+        best = self.answer.best
+        assert best.interval
+        share = strays.share_of_unseen_strays(trials_without_stall)
+        lower, upper = best.interval
+        self.answer.best = dataclasses.replace(best, interval=(lower, min(upper + share, 1.0)))
+        trials_needed = strays.trials_to_rule_out(self._allowed_share_of_stalls(pf))
+        if trials_without_stall >= trials_needed:
+            self.answer.account.tell_bound_on_stalls(trials_without_stall, share)
+            return
+        self.answer.doubts.append(
+            f'With stalls = "failed", a solver that stalls at random adds to pf, and it would take {trials_needed:,} '
+            f"trials to show that it seldom enough does. Without such stalls, pf lies between {lower:.3g} and "
+            f'{upper:.3g}. Use stalls = "resolve" for that figure, or Monte Carlo to count them.'
+        )
+
+    def _read_unfinished_as_safe(self, estimate: PooledEstimate) -> None:
+        spent_before = self.design.spent
+        if_safe, is_precise = readings.pf_if_unfinished_safe(self.learner, estimate.pf, estimate.unfinished_share)
+        if self.design.spent > spent_before:
+            self.answer.account.tell_rounds_with_unfinished_safe(self.design.spent - spent_before)
+        warnings = self.answer.best.warnings
+        if not is_precise:
+            warnings += ("Few trials both finished and failed, so pf with unfinished trials as safe is only rough.",)
+        self.answer.best = dataclasses.replace(self.answer.best, pf_if_unfinished_safe=if_safe, warnings=warnings)
+
+    def _importance(self, rounds: Sequence[Round]) -> dict[str, float] | None:
+        """Each variable's share of E[u² - 1 | failure]. For a plane limit state, that is its α²."""
+        shifts = np.sum([each.variance_shifts for each in rounds], axis=0)
+        shifts = np.maximum(shifts, 0)
+        if not shifts.any():
+            return None
+        shares = shifts / shifts.sum()
+        return dict(zip(self.design.problem.inputs.labels, shares.tolist(), strict=True))
