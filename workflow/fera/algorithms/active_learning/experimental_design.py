@@ -12,17 +12,14 @@ from fera.problem.comparisons import Comparison
 from fera.problem.failure import Failure
 from fera.problem.problem import Problem
 from fera.protocol.evaluation import evaluate
-from fera.protocol.stalls.examination import Verdict
-from fera.protocol.stalls.resolver import RequestWithLines, StallResolver, stalled
+from fera.protocol.stalls.examination import USUAL_STAGES, Verdict
+from fera.protocol.stalls.resolver import RequestWithStages, StallResolver, stood_in
 from fera.protocol.trials import Estimate, Outcomes, Trials
 
 AXIS_REACH = 4.5
 """How far out along each axis the initial design goes. Farther finds rarer failures, but more absurd inputs too."""
 FEWEST_TO_LEARN_FROM = 11
 """With fewer finished trials than this, the initial design says too little to fit a surrogate."""
-
-SOME_LINES = 3
-"""The lines of neighbours to try through a point that does not converge. It only teaches, so few will do."""
 
 _BASE_RANDOM_POINTS = 12
 """Random points of the initial design, besides one for every two variables. They show how variables act together."""
@@ -53,7 +50,9 @@ class Observations:
     failed: Array
     """A trial that did not finish counts as failed."""
     stalled: Array
-    """Whether a trial was a resolved stall. It counts as finished, with its neighbours' margins."""
+    """Whether a trial did not converge, and counts as finished with its neighbours' margins."""
+    in_pocket: Array
+    """Whether, besides, only distant neighbours finished, so that it may have been a collapse."""
     examined: Array
     """Whether it stays unfinished although its neighbours have been tried."""
 
@@ -115,26 +114,30 @@ class ExperimentalDesign:
         """The trials from which it is learned where trials finish: the training set, and any that serve only this."""
         return _concatenate(self._training + self._collapse_only)
 
-    def run(self, u: Array, label: str, *, train: bool = True, most_lines: int | Array = SOME_LINES) -> Observations:
+    def run(self, u: Array, label: str, *, train: bool = True, stages: int | Array | None = None) -> Observations:
         """Run one wave, or raise `OutOfTrials`. A point that is given twice is run once, and returned twice.
 
-        With `train`, the trials join the training set. If stalls are resolved, `most_lines` are tried through a point
-        that does not converge: one number for all, or one for each.
+        With `train`, the trials join the training set. If stalls are resolved, so many `stages` of neighbours are run
+        around a point that does not converge: one number for all, or one for each.
         """
+        if stages is None:
+            stages = self.usual_stages
         distinct, first_rows, row_in_distinct = np.unique(u, axis=0, return_index=True, return_inverse=True)
         self.spend(len(distinct))
         self._waves += 1
         group = stream_key(self.problem.seed, _STREAM, self._waves)
         points = self.problem.inputs.from_standard(distinct)
-        request = RequestWithLines(points, label, group, most_lines=np.broadcast_to(most_lines, len(u))[first_rows])
+        request = RequestWithStages(points, label, group, stages=np.broadcast_to(stages, len(u))[first_rows])
         observed = self._observe(distinct, points, evaluate(self.trials, request))
         if train:
             self._training.append(observed)
         return observed[row_in_distinct.ravel()]
 
     @property
-    def has_resolved_stalls(self) -> bool:
-        return isinstance(self.trials, StallResolver) and self.trials.tally.verdicts[Verdict.STALL] > 0
+    def usual_stages(self) -> int:
+        """Of neighbours, around a point that was expected to converge. One less will do until the model has stalled."""
+        has_stalled = isinstance(self.trials, StallResolver) and self.trials.tally.verdicts[Verdict.STALL] > 0
+        return USUAL_STAGES if has_stalled else USUAL_STAGES - 1
 
     def keep_for_collapse(self, observed: Observations) -> None:
         """Keep trials that are to teach only whether a trial finishes."""
@@ -161,7 +164,8 @@ class ExperimentalDesign:
             margins=self.failure.margins_for_sampling(responses),
             ratios=np.transpose(ratios),
             failed=counts_as_failed(self.failure, outcomes),
-            stalled=stalled(self.trials, points),
+            stalled=stood_in(self.trials, points),
+            in_pocket=stood_in(self.trials, points, [Verdict.POCKET]),
             examined=self.resolves_stalls & (outcomes.status == TrialStatus.not_converged),
         )
 

@@ -37,6 +37,7 @@ _Regions = Mapping[CutSet, list[Region]]
 class Approximation(DesignPointMethod, abc.ABC):
     """A method whose pf is that of an approximate limit state, and so has no interval."""
 
+    fits_responses: ClassVar[bool] = True
     details_type: ClassVar[type[Details]]
     """It has the fields of `SearchDetails`, and `fits`."""
     fits_curvature: ClassVar[bool]

@@ -55,6 +55,7 @@ class AKMCS:
     """pf is the kriging's own. The population comes from subset simulation on it, so a small pf costs no more."""
 
     name: ClassVar[str] = "ak-mcs"
+    fits_responses: ClassVar[bool] = True
     """It also keys a random stream, so changing it would change every stored campaign's points."""
     view: ClassVar[View] = AKMCSView()
     tolerance: float = 0.05

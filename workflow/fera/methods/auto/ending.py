@@ -13,11 +13,14 @@ from fera.methods.auto.learner import Learner, reliability_index
 from fera.methods.auto.pooling import PooledEstimate
 from fera.methods.auto.rounds import Round
 from fera.methods.auto.strays import BulkSample
+from fera.protocol.stalls.summary import CURE
 
 _LEAST_BETA_FOR_IMPORTANCE = 1
 """Nearer to the origin than this, failure hardly moves any variable."""
 _ERRORS_ALLOWED_FOR_STALLS = 2
 """Stalls that were not met may add so many of the target's standard errors: half the interval asked for."""
+_GREATEST_POCKETS_OVER_PF = 0.5
+"""If pockets would add more than this share of pf, it matters too much whether they are collapses."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -42,12 +45,8 @@ class Ending:
         components = self.learner.component_probabilities()
         if components:
             self.answer.account.tell_components()
-        if_failed = readings.pf_if_stalls_failed(
-            self.design.training_set, self.learner.surrogate, self.learner.population, estimate.pf
-        )
-        self.answer.best = dataclasses.replace(
-            self.answer.best, status="ok", components=components, pf_if_unfinished_failed=if_failed
-        )
+        self.answer.best = dataclasses.replace(self.answer.best, status="ok", components=components)
+        self._allow_for_resolved_stalls(estimate.pf)
         if self.learner.surrogate.collapse is not None:
             self._read_unfinished_as_safe(estimate)
         return None
@@ -82,11 +81,10 @@ class Ending:
         return _ERRORS_ALLOWED_FOR_STALLS * self.target_cov * pf
 
     def _allow_for_unseen_stalls(self, pf: float, trials_without_stall: int) -> None:
-        best = self.answer.best
-        assert best.interval
+        assert self.answer.best.interval
+        lower, upper = self.answer.best.interval
         share = strays.share_of_unseen_strays(trials_without_stall)
-        lower, upper = best.interval
-        self.answer.best = dataclasses.replace(best, interval=(lower, min(upper + share, 1.0)))
+        self._raise_upper_bound(share)
         trials_needed = strays.trials_to_rule_out(self._allowed_share_of_stalls(pf))
         if trials_without_stall >= trials_needed:
             self.answer.account.tell_bound_on_stalls(trials_without_stall, share)
@@ -96,6 +94,31 @@ class Ending:
             f"trials to show that it seldom enough does. Without such stalls, pf lies between {lower:.3g} and "
             f'{upper:.3g}. Use stalls = "resolve" for that figure, or Monte Carlo to count them.'
         )
+
+    def _allow_for_resolved_stalls(self, pf: float) -> None:
+        """Work out what those that count as safe would add to pf. The interval allows for those in pockets."""
+        training_set = self.design.training_set
+        safe = training_set[~training_set.failed]
+        zone = readings.stall_zone(self.learner, safe, safe.stalled)
+        if zone and zone.is_evident:
+            if_failed = min(pf + zone.probability, 1.0)
+            self.answer.best = dataclasses.replace(self.answer.best, pf_if_unfinished_failed=if_failed)
+
+        pockets = readings.stall_zone(self.learner, safe, safe.in_pocket)
+        if pockets is None:
+            return
+        self._raise_upper_bound(pockets.probability)
+        if pockets.probability > _GREATEST_POCKETS_OVER_PF * pf:
+            self.answer.doubts.append(
+                f"{pockets.stalls:,} of the trials lie in pockets where near neighbours do not converge either, "
+                "though farther ones are safe. pf takes the pockets for the solver's. If they are collapses, it is "
+                f"roughly {min(pf + pockets.probability, 1):.1g}. {CURE}"
+            )
+
+    def _raise_upper_bound(self, probability: float) -> None:
+        assert self.answer.best.interval
+        lower, upper = self.answer.best.interval
+        self.answer.best = dataclasses.replace(self.answer.best, interval=(lower, min(upper + probability, 1.0)))
 
     def _read_unfinished_as_safe(self, estimate: PooledEstimate) -> None:
         spent_before = self.design.spent

@@ -11,7 +11,6 @@ from fera.algorithms.active_learning.population import Population
 from fera.algorithms.active_learning.surrogate import Surrogate
 from fera.algorithms.active_learning.training import fit_surrogate
 from fera.core.arrays import Array
-from fera.methods.auto.lines import lines_for, lines_for_samples, lines_near_known_failure
 from fera.methods.auto.missed_regions import (
     SURELY_SAFE,
     ExplorationFindings,
@@ -19,6 +18,7 @@ from fera.methods.auto.missed_regions import (
     lies_in_region,
     overlooked_failure,
 )
+from fera.methods.auto.neighbours import stages_for, stages_for_samples, stages_near_known_failure
 from fera.methods.auto.rounds import Round, RoundSample, draw_batch
 from fera.methods.auto.strays import BulkSample, find_strays, sample_bulk, search_for_strays
 from fera.probability.streams import stream
@@ -88,8 +88,8 @@ class Learner:
 
         batch = draw_batch(population, count, self._stream(_BATCH_STREAM, self.rounds))
         surrogate_pf = max(_expected_failure(population), _LEAST_PF)
-        most_lines = lines_for_samples(design, surrogate, batch.u, batch.weights / surrogate_pf)
-        observed = design.run(batch.u, f"auto-round-{self.rounds}", most_lines=most_lines)
+        stages = stages_for_samples(design, surrogate, batch.u, batch.weights / surrogate_pf)
+        observed = design.run(batch.u, f"auto-round-{self.rounds}", stages=stages)
         self._compare_with_predictions(surrogate, batch, observed)
         populate = functools.partial(self._populate, surrogate, self.region_points, self.rounds)
         return Round(batch, observed, population, populate)
@@ -100,8 +100,8 @@ class Learner:
         populate = functools.partial(self._populate, surrogate, self.region_points, self.rounds)
         population = populate(0)
         batch = draw_batch(population, _SMALLEST_BATCH, self._stream(_BATCH_STREAM, self.rounds))
-        most_lines = lines_for(self._design, surrogate, batch.u)
-        observed = self._design.run(batch.u, f"auto-round-{self.rounds}", most_lines=most_lines)
+        stages = stages_for(self._design, surrogate, batch.u)
+        observed = self._design.run(batch.u, f"auto-round-{self.rounds}", stages=stages)
         observed = dataclasses.replace(observed, failed=observed.failed & observed.finished)
         return Round(batch, observed, population, populate)
 
@@ -148,7 +148,7 @@ class Learner:
             self.region_points = np.vstack([self.region_points, point])
             dimension = len(point)
             around_point = point + rng.standard_normal((_SMALLEST_BATCH + dimension, dimension))
-            self._design.run(around_point, "auto-region", most_lines=lines_near_known_failure(self._design))
+            self._design.run(around_point, "auto-region", stages=stages_near_known_failure(self._design))
         return findings
 
     def component_probabilities(self) -> dict[str, float | None] | None:

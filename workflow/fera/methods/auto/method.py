@@ -30,6 +30,7 @@ class Auto:
     """A failure probability to a `target_cov`, with an interval that allows for the error of whatever it learns."""
 
     name: ClassVar[str] = "auto"
+    fits_responses: ClassVar[bool] = True
     view: ClassVar[View] = AutoView()
     target_cov: float = 0.1
     max_trials: int = 100_000

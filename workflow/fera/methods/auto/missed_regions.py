@@ -13,7 +13,7 @@ from fera.algorithms.active_learning.experimental_design import AXIS_REACH, Expe
 from fera.algorithms.active_learning.population import Population
 from fera.algorithms.active_learning.surrogate import Surrogate
 from fera.core.arrays import Array
-from fera.methods.auto.lines import lines_for
+from fera.methods.auto.neighbours import stages_for
 from fera.methods.auto.strays import find_strays
 from fera.methods.auto.tracing import EXPLORATION_LABEL, trace_inward
 
@@ -80,7 +80,7 @@ def explore(
 
 
 def _run(design: ExperimentalDesign, surrogate: Surrogate, u: Array, *, train: bool) -> Observations:
-    return design.run(u, EXPLORATION_LABEL, train=train, most_lines=lines_for(design, surrogate, u))
+    return design.run(u, EXPLORATION_LABEL, train=train, stages=stages_for(design, surrogate, u))
 
 
 def _explore_with_widened_spread(

@@ -1,10 +1,9 @@
 """The two other readings of pf: with the unfinished trials taken as safe, and with resolved stalls as failures."""
 
-import numpy as np
+from dataclasses import dataclass
 
 from fera.algorithms.active_learning.experimental_design import Observations, OutOfTrials
-from fera.algorithms.active_learning.population import Population
-from fera.algorithms.active_learning.surrogate import Surrogate
+from fera.core.arrays import Array
 from fera.methods.auto.learner import Learner
 from fera.methods.auto.pooling import pool
 from fera.methods.auto.rounds import Round
@@ -56,22 +55,30 @@ def by_further_rounds(learner: Learner, surrogate_pf: float) -> tuple[float, boo
     return estimate, False
 
 
-def pf_if_stalls_failed(
-    observed: Observations, surrogate: Surrogate, population: Population, pf: float
-) -> float | None:
-    """None unless the stalls that count as safe keep near the limit state, as they do where yielding causes them.
+@dataclass(frozen=True)
+class StallZone:
+    """From the limit state to the safest of some stalls, in which they are taken to be evenly spread."""
 
-    Otherwise they are taken to be as common everywhere as among the trials, as for any method.
-    """
-    safe = observed[~observed.failed]
-    if not safe.stalled.any():
+    stalls: int
+    probability: float
+    """That of such a stall."""
+    is_evident: bool
+    """Whether too many trials lie beyond it for the stalls to be spread over those as well."""
+
+
+def stall_zone(learner: Learner, safe: Observations, stalled: Array) -> StallZone | None:
+    """The zone of those of the `safe` trials that are marked as `stalled`, or None if none is."""
+    stalls = int(stalled.sum())
+    if stalls == 0:
         return None
+    surrogate = learner.surrogate
+    population = learner.population
     margins = surrogate.system_margin(safe.u)
-    safest_stall = margins[safe.stalled].max()
+    safest_stall = margins[stalled].max()
     within = margins <= safest_stall
-    stalls = int(safe.stalled.sum())
-    if within.mean() ** stalls > _CONFINED_LEVEL:
-        return None
-    population_margins = surrogate.system_margin(population.u)
-    probability_within = population.weights @ ((population.scores > 0) & (population_margins <= safest_stall))
-    return float(np.minimum(pf + probability_within * stalls / within.sum(), 1))
+    population_within = (population.scores > 0) & (surrogate.system_margin(population.u) <= safest_stall)
+    return StallZone(
+        stalls=stalls,
+        probability=float(population.weights @ population_within * stalls / within.sum()),
+        is_evident=bool(within.mean() ** stalls <= _CONFINED_LEVEL),
+    )

@@ -10,7 +10,7 @@ import numpy as np
 from fera.algorithms import exploration
 from fera.algorithms.active_learning.experimental_design import ExperimentalDesign, Observations
 from fera.core.arrays import Array
-from fera.methods.auto.lines import lines_near_known_failure
+from fera.methods.auto.neighbours import stages_near_known_failure
 
 EXPLORATION_LABEL = "auto-exploration"
 
@@ -84,4 +84,4 @@ def _nearest_failure_among(design: ExperimentalDesign, u: Array) -> Observations
 
 
 def _run(design: ExperimentalDesign, u: Array) -> Observations:
-    return design.run(u, EXPLORATION_LABEL, train=False, most_lines=lines_near_known_failure(design))
+    return design.run(u, EXPLORATION_LABEL, train=False, stages=stages_near_known_failure(design))

@@ -68,6 +68,7 @@ class MDRM:
 
     name: ClassVar[str] = "mdrm"
     view: ClassVar[View] = MDRMView()
+    fits_responses: ClassVar[bool] = True
     points: int = 5
     """The Gauss points of each input."""
     moments: int = 3

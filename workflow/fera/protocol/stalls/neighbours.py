@@ -10,12 +10,14 @@ from fera.probability.streams import stream
 from fera.problem.problem import Problem
 
 _FIRST_STEP_RANGE = (0.02, 0.03)
-_LATER_STEP_RANGE = (0.04, 0.06)
+_SHORT_STEP_RANGE = (0.04, 0.06)
 """The RMS move of a variable, in standard deviations. It is also the RMS move in any one direction.
 
-A solver's trouble outlasts a move of 0.001, and mostly ends within 0.01 to 0.05. The first step is short, because the
-error of interpolating grows with its square. The lengths are random, so that lines differ even with one variable.
+A solver's trouble outlasts a move of 0.001, and mostly ends within 0.01 to 0.05. The first step is shortest, because
+the error of interpolating grows with its square. The lengths are random, so that lines differ even with one variable.
 """
+_LONG_STEP_RANGE = (0.15, 0.25)
+"""Up to a tenth of a real solver's stalls lie in pockets a few tenths wide. These steps reach across most of those."""
 
 _STREAM = "stall-neighbours"
 """It keys the random streams. Changing it would change every stored campaign's points."""
@@ -35,24 +37,26 @@ class Neighbourhood:
         """Another value of a discrete variable is another structure, and no neighbour."""
         self._u = np.where(np.isfinite(u), u, 0.0)
         self._rng = stream(problem.seed, _STREAM, hashlib.sha256(point.tobytes()).hexdigest())
-        self._lines = 0
+        self._has_begun = False
 
     @property
     def is_empty(self) -> bool:
         return not self._is_movable.any()
 
-    def next_steps(self, count: int) -> Array:
-        """A step along each of so many new lines."""
-        return np.array([self._next_step() for _ in range(count)])
+    def next_steps(self, short_lines: int, long_lines: int) -> Array:
+        """A step along each of so many new lines, the short ones first."""
+        step_ranges = [_SHORT_STEP_RANGE] * short_lines + [_LONG_STEP_RANGE] * long_lines
+        if not self._has_begun:
+            step_ranges[0] = _FIRST_STEP_RANGE
+            self._has_begun = True
+        return np.array([self._random_step(step_range) for step_range in step_ranges])
 
     def points_at(self, steps: Array) -> Array:
         """Physical points, a row for each step."""
         moved = self._inputs.from_standard(self._u + steps)
         return np.where(self._is_movable, moved, self._point)
 
-    def _next_step(self) -> Array:
-        step_range = _LATER_STEP_RANGE if self._lines else _FIRST_STEP_RANGE
-        self._lines += 1
+    def _random_step(self, step_range: tuple[float, float]) -> Array:
         direction = self._rng.standard_normal(len(self._u)) * self._is_movable
         rms = np.sqrt(np.mean(direction[self._is_movable] ** 2))
         return self._rng.uniform(*step_range) * direction / rms

@@ -25,3 +25,11 @@ def chosen_stalls(method: Any, problem: Problem) -> str:
     if problem.stalls is not None:
         return problem.stalls
     return RESOLVE if getattr(method, "stalls", None) == RESOLVE else FAILED
+
+
+def fits_responses(method: Any) -> bool:
+    """Whether it fits a function to the responses, and does not just count failures. It says so by a class attribute.
+
+    A fit is spoiled by a hole, so such a method also gets responses for a point in a pocket.
+    """
+    return getattr(method, "fits_responses", False) is True

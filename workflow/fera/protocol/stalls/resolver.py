@@ -5,14 +5,14 @@ The store lies beneath all this, and has only real trials with their true status
 """
 
 import dataclasses
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from fera.core.arrays import Array, TrialStatus
 from fera.problem.problem import Problem
-from fera.protocol.stalls.examination import USUAL_LINES, Examination, Finding, examine
+from fera.protocol.stalls.examination import USUAL_STAGES, Examination, Finding, Verdict, examine
 from fera.protocol.stalls.neighbours import Neighbourhood
 from fera.protocol.stalls.tally import StallTally
 from fera.protocol.trials import Estimate, Outcomes, Request, Trials, join
@@ -22,11 +22,11 @@ _LABEL = "stall-neighbours"
 
 
 @dataclass(frozen=True)
-class RequestWithLines(Request):
+class RequestWithStages(Request):
     """For a method that knows where a collapse is to be expected, and wants fewer trials spent on confirming it."""
 
-    most_lines: Array = field(kw_only=True)
-    """For each point, how many lines to try if it does not converge."""
+    stages: Array = field(kw_only=True)
+    """For each point, how many stages of neighbours to run if it does not converge."""
 
 
 @dataclass(eq=False)
@@ -45,6 +45,7 @@ class _Case:
 
     asked: _Asked
     row: int
+    stages: int
     examination: Examination
     neighbours: Array = field(default_factory=lambda: np.empty(0))
     """The points that the examination is waiting for."""
@@ -72,7 +73,8 @@ class StallResolver:
         self._cases_by_serial: dict[int, _Case] = {}
         self._cases_to_send: list[_Case] = []
         self._decided: list[Outcomes] = []
-        self._stalled_points: set[bytes] = set()
+        self._stand_ins: dict[bytes, Verdict] = {}
+        """By point, why its responses came from neighbours."""
         self._blank: dict[str, Array] = {}
         """The responses of one unfinished trial. Their names are not known until some trial has finished."""
 
@@ -83,9 +85,9 @@ class StallResolver:
         """
         self._pay = pay
 
-    def stalled(self, points: Array) -> Array:
-        """Which of these points stalled, so that their responses came from neighbours."""
-        return np.array([point.tobytes() in self._stalled_points for point in points], dtype=bool)
+    def stood_in(self, points: Array, verdicts: Collection[Verdict]) -> Array:
+        """Which of these points got their responses from neighbours, for one of these reasons."""
+        return np.array([self._stand_ins.get(point.tobytes()) in verdicts for point in points], dtype=bool)
 
     def submit(self, request: Request, tags: Array) -> None:
         count = len(tags)
@@ -153,9 +155,9 @@ class StallResolver:
             self._decided.append(ended)
         for row in rows[not_converged]:
             request = asked.request
-            most_lines = int(request.most_lines[row]) if isinstance(request, RequestWithLines) else USUAL_LINES
+            stages = int(request.stages[row]) if isinstance(request, RequestWithStages) else USUAL_STAGES
             neighbourhood = Neighbourhood(self._problem, request.points[row])
-            self._advance(_Case(asked, row, examine(neighbourhood, self._problem.failure, most_lines)), None)
+            self._advance(_Case(asked, row, stages, examine(neighbourhood, self._problem.failure, stages)), None)
 
     def _count_finished(self, finished: Outcomes) -> None:
         failure = self._problem.failure
@@ -184,13 +186,14 @@ class StallResolver:
     def _decide(self, case: _Case, finding: Finding) -> None:
         failure = self._problem.failure
         tag = case.asked.tags[[case.row]]
-        if finding.responses is None:
-            self.tally.add(finding, fails=True)
-            self._decided.append(Outcomes(tag, np.array([TrialStatus.not_converged], np.int8), {}))
+        responses = finding.responses
+        is_safe = responses is not None and not (failure and failure.holds(responses)[0])
+        self.tally.add(finding, case.stages, is_safe=is_safe)
+        if responses is not None and self.tally.stands_in(finding.verdict):
+            self._stand_ins[case.asked.request.points[case.row].tobytes()] = finding.verdict
+            self._decided.append(Outcomes(tag, np.array([TrialStatus.ok], np.int8), responses))
         else:
-            self.tally.add(finding, fails=bool(failure and failure.holds(finding.responses)[0]))
-            self._stalled_points.add(case.asked.request.points[case.row].tobytes())
-            self._decided.append(Outcomes(tag, np.array([TrialStatus.ok], np.int8), finding.responses))
+            self._decided.append(Outcomes(tag, np.array([TrialStatus.not_converged], np.int8), {}))
 
     def _send_neighbours(self) -> None:
         """They are stored in the group of the trial that they belong to, and run with its options."""
@@ -220,8 +223,8 @@ class StallResolver:
         return dataclasses.replace(outcomes, responses=responses)
 
 
-def stalled(trials: Trials, points: Array) -> Array:
-    """Which of these points were resolved stalls. None were, if the analysis does not resolve them."""
+def stood_in(trials: Trials, points: Array, verdicts: Collection[Verdict] = (Verdict.STALL, Verdict.POCKET)) -> Array:
+    """As the resolver's method. It is false for every point if the analysis does not resolve stalls."""
     if isinstance(trials, StallResolver):
-        return trials.stalled(points)
+        return trials.stood_in(points, verdicts)
     return np.zeros(len(points), dtype=bool)

@@ -1,6 +1,7 @@
 """What the resolving of stalls adds to a result."""
 
 import dataclasses
+import math
 
 from fera.core import words
 from fera.protocol.result import Result
@@ -8,40 +9,26 @@ from fera.protocol.stalls.examination import Verdict
 from fera.protocol.stalls.tally import StallTally
 from fera.results.data import Status
 
-_FEWEST_MISTAKES_TO_WARN = 1.0
-_SHARE_OF_MISTAKES_TO_WARN = 0.1
-"""Stalls that are taken for collapses matter if one or more is expected, and they may be this share of the failures."""
+CURE = "Give the solver smaller steps, more iterations or another algorithm to fall back on."
+
+_GREATEST_DOUBTFUL_SHARE = 1 / 3
+"""If more of the failures may be the solver's, pf may be half as large again as the structure's."""
 
 
 def with_stalls(result: Result, tally: StallTally) -> Result:
-    """The result with the counts, and with the two readings of pf in which no stall is resolved."""
-    mistaken = _mistaken_collapses(tally)
+    """The result with the counts, the two readings of pf in which no stall is resolved, and any doubt that is left."""
+    mistaken = math.floor(tally.safe_points_taken_for_collapses)
     counts = {
         "resolved": tally.verdicts[Verdict.STALL],
         "collapses": tally.verdicts[Verdict.COLLAPSE] - mistaken,
-        "undecided": tally.verdicts[Verdict.UNDECIDED] + mistaken,
+        "undecided": tally.verdicts[Verdict.POCKET] + tally.verdicts[Verdict.UNEXAMINED] + mistaken,
         "trials": tally.neighbour_trials,
     }
     result = dataclasses.replace(_with_both_readings(result, tally), stalls=counts)
-    if not mistaken:
-        return result
-    warning = (
-        f"Stalls lie so close together that about {mistaken:,} of them could not be told from collapses, so failure "
-        "may be much less likely than this result says. Give the solver smaller steps or another algorithm to fall "
-        "back on."
-    )
-    status: Status = "failed" if result.status == "failed" else "unreliable"
-    return dataclasses.replace(result, status=status, warnings=(*result.warnings, warning))
-
-
-def _mistaken_collapses(tally: StallTally) -> int:
-    """How many of the collapses may be stalls, if that is enough to matter."""
-    collapses = tally.verdicts[Verdict.COLLAPSE]
-    mistaken = min(tally.stalls_taken_for_collapses, collapses)
-    failures = collapses + tally.finished_failures + tally.stalls_that_fail
-    if mistaken < max(_FEWEST_MISTAKES_TO_WARN, _SHARE_OF_MISTAKES_TO_WARN * failures):
-        return 0
-    return round(mistaken)
+    doubtful = mistaken
+    if not tally.bridges_pockets:
+        doubtful += tally.safe_verdicts[Verdict.POCKET]
+    return _with_doubtful_failures(result, doubtful, tally.failures) if doubtful else result
 
 
 def _with_both_readings(result: Result, tally: StallTally) -> Result:
@@ -53,11 +40,34 @@ def _with_both_readings(result: Result, tally: StallTally) -> Result:
         return result
     if_failed = result.pf_if_unfinished_failed
     if if_failed is None:
-        if_failed = result.pf + (1 - result.pf) * tally.stalled_share_of_safe
+        if_failed = result.pf + (1 - result.pf) * _share(tally.safe_stand_ins, others=tally.finished_safe)
     if_safe = result.pf_if_unfinished_safe
     if if_safe is not None:
-        if_safe *= 1 - tally.stalled_share_of_failures
+        if_safe *= 1 - _share(tally.failing_stand_ins, others=tally.finished_failures)
     return dataclasses.replace(result, pf_if_unfinished_failed=if_failed, pf_if_unfinished_safe=if_safe)
+
+
+def _share(count: int, others: int) -> float:
+    return count / (count + others) if count else 0.0
+
+
+def _with_doubtful_failures(result: Result, doubtful: int, failures: int) -> Result:
+    """So many of the failures may be the solver's. The interval reaches down to pf without them."""
+    counts_failures = result.posterior is None and (result.interval or result.fragility)
+    if not counts_failures:
+        return result
+    share = doubtful / failures
+    if result.interval:
+        lower, upper = result.interval
+        result = dataclasses.replace(result, interval=(lower * (1 - share), upper))
+    if share <= _GREATEST_DOUBTFUL_SHARE:
+        return result
+    warning = (
+        f"About {doubtful:,} of the {failures:,} trials that count as failures lie among safe ones, where too many "
+        f"neighbours stall to tell a stall from a collapse. So failure may be far less likely than this. {CURE}"
+    )
+    status: Status = "failed" if result.status == "failed" else "unreliable"
+    return dataclasses.replace(result, status=status, warnings=(*result.warnings, warning))
 
 
 def what_neighbours_showed(result: Result) -> str:
@@ -65,15 +75,10 @@ def what_neighbours_showed(result: Result) -> str:
     counts = result.stalls
     if not counts:
         return ""
-    findings = []
-    if counts["resolved"]:
-        findings.append(f"{words.counted(counts['resolved'], 'isolated stall')}, judged by the neighbours' responses")
-    if counts["collapses"]:
-        findings.append(words.counted(counts["collapses"], "collapse"))
-    if counts["undecided"]:
-        findings.append(f"{words.counted(counts['undecided'], 'undecided point')}, taken for collapse")
+    nouns = {"resolved": "isolated stall", "collapses": "collapse", "undecided": "undecided point"}
+    findings = [words.counted(counts[key], noun) for key, noun in nouns.items() if counts[key]]
     if not findings:
         return ""
     if not counts["trials"]:
-        return "No input is continuous, so stalls could not be told from collapses."
-    return f"{counts['trials']:,} of the trials were neighbours of unfinished ones, and showed {'; '.join(findings)}."
+        return "No input could be moved a little, so stalls could not be told from collapses."
+    return f"{counts['trials']:,} trials at neighbouring points showed {words.listed(findings)}."
