@@ -99,20 +99,16 @@ class Ending:
         """Work out what those that count as safe would add to pf. The interval allows for those in pockets."""
         training_set = self.design.training_set
         safe = training_set[~training_set.failed]
-        zone = readings.stall_zone(self.learner, safe, safe.stalled)
-        if zone and zone.is_evident:
-            if_failed = min(pf + zone.probability, 1.0)
-            self.answer.best = dataclasses.replace(self.answer.best, pf_if_unfinished_failed=if_failed)
+        of_stalls = readings.probability_of_stalls(self.learner, safe, safe.stalled, may_be_unseen=True)
+        self.answer.best = dataclasses.replace(self.answer.best, pf_if_unfinished_failed=min(pf + of_stalls, 1.0))
 
-        pockets = readings.stall_zone(self.learner, safe, safe.in_pocket)
-        if pockets is None:
-            return
-        self._raise_upper_bound(pockets.probability)
-        if pockets.probability > _GREATEST_POCKETS_OVER_PF * pf:
+        of_pockets = readings.probability_of_stalls(self.learner, safe, safe.in_pocket, may_be_unseen=False)
+        self._raise_upper_bound(of_pockets)
+        if of_pockets > _GREATEST_POCKETS_OVER_PF * pf:
             self.answer.doubts.append(
-                f"{pockets.stalls:,} of the trials lie in pockets where near neighbours do not converge either, "
-                "though farther ones are safe. pf takes the pockets for the solver's. If they are collapses, it is "
-                f"roughly {min(pf + pockets.probability, 1):.1g}. {CURE}"
+                f"Near neighbours did not converge either for {safe.in_pocket.sum():,} of the trials, though farther "
+                "ones are safe. pf takes such pockets for the solver's. If they are collapses, it is roughly "
+                f"{min(pf + of_pockets, 1):.1g}. {CURE}"
             )
 
     def _raise_upper_bound(self, probability: float) -> None:

@@ -1,6 +1,7 @@
 """The two other readings of pf: with the unfinished trials taken as safe, and with resolved stalls as failures."""
 
-from dataclasses import dataclass
+import numpy as np
+from scipy import optimize
 
 from fera.algorithms.active_learning.experimental_design import Observations, OutOfTrials
 from fera.core.arrays import Array
@@ -16,8 +17,8 @@ _TARGET_COV = 0.2
 _MOST_ROUNDS = 4
 """This reading only stands beside pf, so it gets a looser target and few trials."""
 
-_CONFINED_LEVEL = 0.05
-"""Stalls are taken to keep near the limit state if, spread evenly, they would do so less often than this."""
+_CONFINED_LEVEL = 0.02
+"""The safest trials are taken to stall less than others if an even spread would spare them less often than this."""
 
 
 def pf_if_unfinished_safe(learner: Learner, pf: float, unfinished_share: float) -> tuple[float, bool]:
@@ -55,30 +56,35 @@ def by_further_rounds(learner: Learner, surrogate_pf: float) -> tuple[float, boo
     return estimate, False
 
 
-@dataclass(frozen=True)
-class StallZone:
-    """From the limit state to the safest of some stalls, in which they are taken to be evenly spread."""
+def probability_of_stalls(learner: Learner, safe: Observations, stalled: Array, *, may_be_unseen: bool) -> float:
+    """The probability of a safe point that stalls as do those of the `safe` trials which are marked as `stalled`.
 
-    stalls: int
-    probability: float
-    """That of such a stall."""
-    is_evident: bool
-    """Whether too many trials lie beyond it for the stalls to be spread over those as well."""
+    Most trials lie near the limit state, where a solver has the most trouble. So the chance of a stall is fitted as a
+    falling function of the margin, by isotonic regression, and is then summed over the population. With
+    `may_be_unseen`, the safest trials are not taken to be free of stalls unless they are enough to show it.
+    """
+    if not stalled.any():
+        return 0.0
+    margins = learner.surrogate.system_margin(safe.u)
+    order = np.argsort(margins)
+    stalled = stalled[order]
+    fit = optimize.isotonic_regression(stalled.astype(float), increasing=False)
+    chances = fit.x
+    if may_be_unseen:
+        start = _start_of_last_even_share(stalled, fit.blocks[:-1])
+        chances[start:] = stalled[start:].mean()
 
-
-def stall_zone(learner: Learner, safe: Observations, stalled: Array) -> StallZone | None:
-    """The zone of those of the `safe` trials that are marked as `stalled`, or None if none is."""
-    stalls = int(stalled.sum())
-    if stalls == 0:
-        return None
-    surrogate = learner.surrogate
     population = learner.population
-    margins = surrogate.system_margin(safe.u)
-    safest_stall = margins[stalled].max()
-    within = margins <= safest_stall
-    population_within = (population.scores > 0) & (surrogate.system_margin(population.u) <= safest_stall)
-    return StallZone(
-        stalls=stalls,
-        probability=float(population.weights @ population_within * stalls / within.sum()),
-        is_evident=bool(within.mean() ** stalls <= _CONFINED_LEVEL),
-    )
+    is_safe = population.scores > 0
+    population_margins = learner.surrogate.system_margin(population.u[is_safe])
+    return float(population.weights[is_safe] @ np.interp(population_margins, margins[order], chances))
+
+
+def _start_of_last_even_share(stalled: Array, block_starts: Array) -> int:
+    """The first block from which on the stalls could be evenly spread, for all that the trials show."""
+    safest_stall = np.flatnonzero(stalled)[-1]
+    for start in block_starts[block_starts <= safest_stall]:
+        chance_of_none_beyond = ((safest_stall + 1 - start) / (len(stalled) - start)) ** stalled[start:].sum()
+        if chance_of_none_beyond > _CONFINED_LEVEL:
+            return int(start)
+    return int(block_starts[-1])
