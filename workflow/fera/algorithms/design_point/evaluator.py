@@ -5,13 +5,14 @@ from typing import TypeVar
 
 import numpy as np
 
-from fera.algorithms.design_point.waves import MarginQuery, Query, Waves
+from fera.algorithms.design_point.waves import DerivativeQuery, MarginQuery, Query, StallQuery, Waves
 from fera.core.arrays import Array
 from fera.problem.comparisons import Comparison
 from fera.problem.expressions import Term
 from fera.problem.failure import Failure
 from fera.problem.problem import Problem
 from fera.protocol.evaluation import evaluate
+from fera.protocol.stalls.resolver import stood_in
 from fera.protocol.trials import Estimate, Outcomes, Request, Trials, join
 
 T = TypeVar("T")
@@ -74,7 +75,7 @@ class Evaluator:
             if isinstance(query, MarginQuery):
                 new_margin_points.update(_unknown(points, self._known_margins))
                 labels.append(query.label)
-            else:
+            elif isinstance(query, DerivativeQuery):
                 new_derivative_points.update(_unknown(points, self._known_derivatives))
                 if self._failure.has_arithmetic:  # The chain rule needs the responses there too.
                     new_margin_points.update(_unknown(points[:, : self._inputs.dimension], self._known_margins))
@@ -94,9 +95,9 @@ class Evaluator:
         """A row for each trial. A point for the gradient function ends with the flags of the wanted inputs."""
         # Adding zero turns -0.0 into 0.0, so that equal points have equal bytes.
         x = self._inputs.from_standard(query.u) + 0.0
-        if isinstance(query, MarginQuery):
-            return x
-        return np.append(x, query.wanted)[None]
+        if isinstance(query, DerivativeQuery):
+            return np.append(x, query.wanted)[None]
+        return x
 
     def _evaluate_margins(self, points: _Points, label: str) -> None:
         outcomes = evaluate(self._trials, Request(np.array(list(points.values())), label))
@@ -127,6 +128,8 @@ class Evaluator:
                 self._known_derivatives[keys[tag]] = self._margin_derivatives(points[keys[tag]], supplied)
 
     def _look_up(self, query: Query, points: Array) -> Array:
+        if isinstance(query, StallQuery):
+            return stood_in(self._trials, points)
         if isinstance(query, MarginQuery):
             margins = [self._known_margins[point.tobytes()] for point in points]
             # The shape is stated because a query may have no points.

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from fera.algorithms.design_point.waves import Waves, ask_margins
+from fera.algorithms.design_point.waves import MarginQuery, StallQuery, Waves, ask_margins
 from fera.core.arrays import Array
 from fera.probability.streams import stream
 from fera.problem.problem import Problem
@@ -22,6 +22,8 @@ _CENTRAL_FROM = 0.03
 """From this step on, the truncation error of forward differences matters, and central ones are worth their cost."""
 _WIDEST_STEP = 0.5
 """A longer step would blur the shape of the limit state more than it would quieten the noise."""
+_STEP_PAST_STALL = 0.1
+"""The margins of a resolved stall are interpolated over a few hundredths. A difference must be longer than that."""
 
 _NOISE_SHARE = 0.005
 """The most that noise may add to a gradient, as a share of its length."""
@@ -64,21 +66,28 @@ class FiniteDifferences:
         A slope is (g(u + h·d) - g(u)) / h, or with a long step h, its mean with (g(u) - g(u - h·d)) / h. Where a trial
         does not finish, the other side stands in. Where neither side finishes, the slope is NaN.
         """
-        steps = self.step * directions
         if self._is_central:
-            both_sides = yield from self._margins(u + np.vstack([steps, -steps]))
-            ahead, behind = np.split(both_sides, 2)
-        else:
-            ahead = yield from self._margins(u + steps)
-            behind = np.full(ahead.shape, np.nan)
-            unfinished = np.isnan(ahead).any(axis=1)
-            if unfinished.any():
-                behind[unfinished] = yield from self._margins(u - steps[unfinished])
+            return (yield from self._central_slopes(u, g, directions, self.step))
 
-        forward = (ahead - g) / self.step
-        backward = (g - behind) / self.step
-        central_or_forward = np.where(np.isnan(backward), forward, (forward + backward) / 2)
-        return np.where(np.isnan(forward), backward, central_or_forward)
+        steps = self.step * directions
+        margins, stalled = yield [MarginQuery(u + steps, LABEL), StallQuery(np.vstack([u, u + steps]))]
+        ahead = margins[:, list(self.comparisons)]
+        behind = np.full(ahead.shape, np.nan)
+        unfinished = np.isnan(ahead).any(axis=1)
+        if unfinished.any():
+            behind[unfinished] = yield from self._margins(u - steps[unfinished])
+        slopes = _from_either_side(ahead, g, behind, self.step)
+
+        meets_stall = stalled[0] | stalled[1:]
+        if meets_stall.any():
+            slopes[meets_stall] = yield from self._central_slopes(u, g, directions[meets_stall], _STEP_PAST_STALL)
+        return slopes
+
+    def _central_slopes(self, u: Array, g: Array, directions: Array, step: float) -> Waves[Array]:
+        steps = step * directions
+        both_sides = yield from self._margins(u + np.vstack([steps, -steps]))
+        ahead, behind = np.split(both_sides, 2)
+        return _from_either_side(ahead, g, behind, step)
 
     def probe(self, u: Array) -> Waves[Array]:
         """The margins along a short line from u, in which `adapt_step` finds the noise."""
@@ -126,6 +135,14 @@ class FiniteDifferences:
 
     def _margins(self, u: Array) -> Waves[Array]:
         return ask_margins(u, self.comparisons, LABEL)
+
+
+def _from_either_side(ahead: Array, g: Array, behind: Array, step: float) -> Array:
+    """The mean of the forward and the backward difference, or whichever is not NaN."""
+    forward = (ahead - g) / step
+    backward = (g - behind) / step
+    central_or_forward = np.where(np.isnan(backward), forward, (forward + backward) / 2)
+    return np.where(np.isnan(forward), backward, central_or_forward)
 
 
 def _scatter_about_parabola(rises: Array) -> Array:

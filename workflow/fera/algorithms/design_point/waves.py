@@ -40,7 +40,14 @@ class DerivativeQuery:
     """A flag for each named input."""
 
 
-Query = MarginQuery | DerivativeQuery
+@dataclass(frozen=True)
+class StallQuery:
+    """Asks which of some points stalled, and have their neighbours' margins. It runs no trial."""
+
+    u: Array
+
+
+Query = MarginQuery | DerivativeQuery | StallQuery
 
 Waves = Generator[list[Query], list[Any], T]
 """A computation that waits for trials on its way to a value of the type T."""

@@ -121,7 +121,7 @@ def _try_lines(
     if len(lone_ends):
         far_ends = yield neighbourhood.points_at(-_SECOND_TRY * end_steps[lone_ends])
         statuses += far_ends.status.tolist()
-        for place in np.flatnonzero(far_ends.finished):
+        for place in np.flatnonzero(far_ends.finished).tolist():
             end = int(lone_ends[place])
             closed.append(_ClosedLine(end % count, _row(ends, end), _row(far_ends, place), _SECOND_TRY))
     return min(closed, key=lambda each: each.line, default=None)
