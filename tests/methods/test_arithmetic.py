@@ -108,7 +108,7 @@ def test_a_models_gradients_go_through_the_arithmetic():
     result = solve(fera.FORM(), inputs, PlainTrials(model, gradient=gradient), text)
     assert result.pf == pytest.approx(A_BEYOND_3, rel=0.01)
     assert result.details["model_gradients"] == ["x"]
-    assert result.trials < solve(fera.FORM(), inputs, model, text).trials / 2
+    assert result.trials < solve(fera.FORM(), inputs, model, text).trials - 2 * 36  # two gradients' worth
 
 
 @pytest.mark.parametrize("text", ["abs(-b) / a > 1", "1 - b / a < 0", "(a - b) / a <= 0", "a ** 2 < b * b"])

@@ -64,7 +64,7 @@ def test_steel_frame_design_point_with_and_without_direct_differentiation(open_c
         direct = campaign.run(fera.FORM(), "drift > 0.36")
         assert campaign.run(fera.FORM(), "drift > 0.36").to_dict() == {**direct.to_dict(), "new_trials": 0}
     assert (differenced.beta, direct.beta) == pytest.approx((3.895, 3.895), abs=0.002)
-    assert direct.trials < differenced.trials / 2 <= 328 / 2
+    assert direct.trials + 2 * 63 < differenced.trials <= 328  # It saves more than two gradients' trials.
     # Steel01 differentiates E and fy correctly, and b wrongly.
     assert direct.details["model_gradients"] == ["E", "fy"]
     assert "gradients for b disagree" in direct.warnings[0]

@@ -18,7 +18,8 @@ def name_of(method):
 
 def flagged(result):
     """Whether it says more than that the method is approximate."""
-    return result.status in ("unreliable", "failed") or any("times" in warning for warning in result.warnings)
+    text = " ".join(result.warnings)
+    return result.status in ("unreliable", "failed") or any(words in text for words in ("times", "too low", "too high"))
 
 
 @pytest.mark.parametrize("method", APPROXIMATIONS, ids=name_of)

@@ -17,11 +17,14 @@ from fera.algorithms.design_point import summary
 from fera.algorithms.design_point.base import DesignPointMethod
 from fera.algorithms.design_point.branching import split_into_branches
 from fera.algorithms.design_point.cut_sets import CutSet
+from fera.algorithms.design_point.discrepancy import Discrepancy, worth_a_warning
 from fera.algorithms.design_point.evaluator import Evaluator
 from fera.algorithms.design_point.fit import Fit, InvalidFit
-from fera.algorithms.design_point.fit_check import Discrepancy, check_fit, check_unused_points
+from fera.algorithms.design_point.fit_check import check_fit
+from fera.algorithms.design_point.more_points import add_design_points
 from fera.algorithms.design_point.multi_start import MultiStartResult
 from fera.algorithms.design_point.point import SearchPoint
+from fera.algorithms.design_point.region_check import check_further_regions, check_unused_points
 from fera.algorithms.design_point.waves import Waves, together
 from fera.problem.problem import Problem
 from fera.protocol.result import Result
@@ -58,6 +61,8 @@ class Approximation(DesignPointMethod, abc.ABC):
         problem = branching.problem
 
         search = self._find_design_points(problem, evaluator)
+        if self.design_points > 1:
+            search = evaluator.run(add_design_points(self._multi_start(problem, evaluator), search))
         if _lacks_needed_point(search):
             cause = "There is no pf, since a search that has not converged gives none. Use subset simulation."
             return self._failed(branching, search, cause)
@@ -74,7 +79,7 @@ class Approximation(DesignPointMethod, abc.ABC):
         if len(failure.comparisons) > 1:
             components = failure.by_component(_component_probability(regions, places) for places in branching.places)
 
-        discrepancies = evaluator.run(_find_discrepancies(problem, search, points, fits))
+        discrepancies = _find_discrepancies(problem, evaluator, search, points, fits, pf)
         doubts = [*branching.doubts, *_doubts(points, fits, discrepancies)]
         return Result(
             method=self.name,
@@ -133,7 +138,7 @@ class Approximation(DesignPointMethod, abc.ABC):
 def _lacks_needed_point(search: MultiStartResult) -> bool:
     """Whether a search that pf depends on has not converged.
 
-    One that found no failure however far it went is excused, if the system has another way to fail.
+    One whose comparisons seem unable to fail is excused, if the system has another way to fail.
     """
     needed: set[CutSet] = set()
     for cut_set in search.cut_sets:
@@ -145,7 +150,7 @@ def _lacks_needed_point(search: MultiStartResult) -> bool:
 
     has_a_way_to_fail = bool(search.system_points())
     for comparisons, point in search.unconverged.items():
-        is_excused = point.is_remote and has_a_way_to_fail
+        is_excused = point.seems_unable_to_fail and has_a_way_to_fail
         if comparisons in needed and not is_excused:
             return True
     return False
@@ -177,17 +182,28 @@ def _component_probability(regions: _Regions, places: Sequence[int]) -> float | 
 
 
 def _find_discrepancies(
-    problem: Problem, search: MultiStartResult, points: Sequence[SearchPoint], fits: _Fits
-) -> Waves[list[Discrepancy]]:
+    problem: Problem,
+    evaluator: Evaluator,
+    search: MultiStartResult,
+    points: Sequence[SearchPoint],
+    fits: _Fits,
+    pf: float,
+) -> list[Discrepancy]:
     """The signs, worth a warning, that the truth differs from pf. Only the nearest point's fit is checked."""
-    discrepancies = []
+    found: list[Discrepancy | None] = []
     if len(search.system_points()) > len(points):
-        discrepancies.append(check_unused_points(search, points))
+        found.append(check_unused_points(search, points))
+    fit_factor = 1.0
     if points and not points[0].is_joint and problem.inputs.dimension > 1:
         nearest, *others = points
-        off_the_fit = yield from check_fit(nearest, fits[nearest], others, problem.seed)
-        discrepancies.append(off_the_fit)
-    return [discrepancy for discrepancy in discrepancies if not discrepancy.is_negligible]
+        off_the_fit = evaluator.run(check_fit(nearest, fits[nearest], others, problem.seed))
+        found.append(off_the_fit)
+        fit_factor = off_the_fit.factor
+    if points and not search.origin_fails:
+        fitted = [fits[point].curved_region or fits[point].region for point in points]
+        evaluator.tolerate_missing_values()
+        found.append(evaluator.run(check_further_regions(problem, search, fitted, pf, fit_factor)))
+    return worth_a_warning([discrepancy for discrepancy in found if discrepancy is not None])
 
 
 def _doubts(points: Sequence[SearchPoint], fits: _Fits, discrepancies: Sequence[Discrepancy]) -> list[str]:

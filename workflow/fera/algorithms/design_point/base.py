@@ -80,7 +80,10 @@ class DesignPointMethod:
         return self.design_points * len(problem.failure.comparisons)
 
     def _find_design_points(self, problem: Problem, evaluator: Evaluator) -> MultiStartResult:
-        search = MultiStartSearch(
+        return evaluator.run(self._multi_start(problem, evaluator).run())
+
+    def _multi_start(self, problem: Problem, evaluator: Evaluator) -> MultiStartSearch:
+        return MultiStartSearch(
             problem=problem,
             gradient_status=ModelGradientStatus(problem.inputs, evaluator.model_has_gradients),
             points_per_cut_set=self.design_points,
@@ -88,7 +91,6 @@ class DesignPointMethod:
             max_iterations=self.max_iterations,
             fixed_step=self.step,
         )
-        return evaluator.run(search.run())
 
     def _failed(self, branching: Branching, search: MultiStartResult, cause: str) -> Result:
         """A result without a pf, which still has the design points that were found."""

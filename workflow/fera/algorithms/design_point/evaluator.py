@@ -7,6 +7,7 @@ import numpy as np
 
 from fera.algorithms.design_point.waves import DerivativeQuery, MarginQuery, Query, StallQuery, Waves
 from fera.core.arrays import Array
+from fera.errors import InputError
 from fera.problem.comparisons import Comparison
 from fera.problem.expressions import Term
 from fera.problem.failure import Failure
@@ -33,6 +34,9 @@ class Evaluator:
         self._known_derivatives: dict[bytes, Array] = {}
         self._known_outcomes: dict[bytes, Outcomes] = {}
         """Kept only for a condition with arithmetic, whose derivatives and branches depend on the responses."""
+        self._tolerates_missing_values = False
+        self.trials_elsewhere = 0
+        """Those that the method has run by other means, which reports of progress must count too."""
 
     @property
     def trial_count(self) -> int:
@@ -52,6 +56,17 @@ class Evaluator:
         except StopIteration as stop:
             return stop.value
 
+    def run_within(self, search: Waves[None], most_trials: int) -> bool:
+        """As `run`, but stop before a wave that could take more than `most_trials` in all. Returns whether it ended."""
+        last_trial = self.trial_count + most_trials
+        try:
+            queries = next(search)
+            while self.trial_count + sum(map(_most_trials, queries)) <= last_trial:
+                queries = search.send(self._answer(queries))
+        except StopIteration:
+            return True
+        return False
+
     def responses_at(self, u: Array, label: str) -> tuple[Mapping[str, Array], Array]:
         """The responses that a condition with arithmetic reads at these points, and whether each trial finished."""
         query = MarginQuery(u, label)
@@ -64,6 +79,13 @@ class Evaluator:
         self._failure = failure
         margins = failure.margins(join(list(self._known_outcomes.values())).responses)
         self._known_margins = dict(zip(self._known_outcomes, margins, strict=True))
+
+    def tolerate_missing_values(self) -> None:
+        """From now on, take a trial at which the condition's arithmetic has no value for one that did not finish.
+
+        Probes go to inputs that may be too unlikely to matter, where a root of a negative number is no reason to stop.
+        """
+        self._tolerates_missing_values = True
 
     def _answer(self, queries: Sequence[Query]) -> list[Array]:
         asked = [(query, self._physical_points(query)) for query in queries]
@@ -80,7 +102,8 @@ class Evaluator:
                 if self._failure.has_arithmetic:  # The chain rule needs the responses there too.
                     new_margin_points.update(_unknown(points[:, : self._inputs.dimension], self._known_margins))
 
-        self._trials.report(Estimate(self.trial_count + len(new_margin_points) + len(new_derivative_points)))
+        new_trials = len(new_margin_points) + len(new_derivative_points)
+        self._trials.report(Estimate(self.trials_elsewhere + self.trial_count + new_trials))
 
         # Calls of the gradient function are the slow ones, so they start first and are collected last.
         gradient_trials = self._submit_derivatives(new_derivative_points)
@@ -101,13 +124,23 @@ class Evaluator:
 
     def _evaluate_margins(self, points: _Points, label: str) -> None:
         outcomes = evaluate(self._trials, Request(np.array(list(points.values())), label))
-        margins = self._failure.margins(outcomes.responses)
+        margins = self._margins_of(outcomes)
         self._known_margins.update(zip(points, margins, strict=True))
         if self._failure.has_arithmetic:
             responses = {name: outcomes.responses[name] for name in self._failure.response_names}
             needed = Outcomes(outcomes.tags, outcomes.status, responses)
             for row, key in enumerate(points):
                 self._known_outcomes[key] = needed.take(np.array([row]))
+
+    def _margins_of(self, outcomes: Outcomes) -> Array:
+        try:
+            return self._failure.margins(outcomes.responses)
+        except InputError:
+            if not self._tolerates_missing_values:
+                raise
+        if len(outcomes) == 1:
+            return np.full((1, len(self._failure.comparisons)), np.nan)
+        return np.vstack([self._margins_of(outcomes.take(np.array([row]))) for row in range(len(outcomes))])
 
     def _submit_derivatives(self, points: _Points) -> Trials | None:
         """Start calls of the gradient function, and return where to collect them. None if there are none."""
@@ -150,6 +183,11 @@ class Evaluator:
             return np.broadcast_to(_supplied_derivatives(term, supplied), (*shape, dimension))
 
         return self._failure.margin_derivatives(responses, derivatives_of)
+
+
+def _most_trials(query: Query) -> int:
+    """A call of the gradient function may need a trial of the model at its point too."""
+    return len(query.u) if isinstance(query, MarginQuery) else 2
 
 
 def _difference_of_derivatives(comparison: Comparison, supplied: Mapping[str, Array], dimension: int) -> Array:

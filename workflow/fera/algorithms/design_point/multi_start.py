@@ -59,8 +59,20 @@ class MultiStartResult:
     """For those whose list is empty, the best point that a search has reached."""
     unexplained_failures: Array
     """Points of the exploration that failed, or did not finish, where no design point explains it."""
+    explored_failures: Array
+    """All the points of the last exploration that failed or did not finish."""
+    explored_beta: float | None
+    """The distance at which that exploration would have met any half-space. None if its points were too few."""
+    explored_sphere_alone: bool
+    """Whether all its points lay on a sphere, which misses an island of failure that lies within it."""
     origin_fails: bool
     gradient_status: ModelGradientStatus
+
+    @property
+    def step(self) -> float | None:
+        """The longest step of finite differences that a search has ended with, and so one that suits the noise."""
+        points = [*self.system_points(), *self.unconverged.values()]
+        return max((point.step for point in points), default=0.0) or None
 
     def system_points(self, most_per_cut_set: int | None = None) -> list[SearchPoint]:
         """The design points of the system's cut sets, one cut set after another."""
@@ -69,9 +81,18 @@ class MultiStartResult:
             points.extend(self.design_points.get(cut_set, [])[:most_per_cut_set])
         return points
 
-    def nearest_system_points(self, most_per_cut_set: int) -> list[SearchPoint]:
+    def nearest_system_points(self, most_per_cut_set: int | None) -> list[SearchPoint]:
         """As `system_points`, but nearest first."""
         return sorted(self.system_points(most_per_cut_set), key=lambda point: point.radius)
+
+
+@dataclass(frozen=True)
+class _Exploration:
+    """`MultiStartResult` describes these."""
+
+    unexplained_failures: Array
+    failures: Array
+    beta: float | None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -97,16 +118,20 @@ class MultiStartSearch:
         yield from together(search.search_from_origin() for search in searches)
 
         if origin_fails:
-            unexplained_failures = np.empty((0, dimension))
+            no_points = np.empty((0, dimension))
+            explored = _Exploration(no_points, no_points, beta=None)
         else:
             system_searches = [search for search in searches if search.comparisons in cut_sets]
-            unexplained_failures = yield from self._explore(system_searches)
+            explored = yield from self._explore(system_searches)
 
         return MultiStartResult(
             cut_sets=cut_sets,
             design_points={search.comparisons: search.nearest_first() for search in searches},
             unconverged={search.comparisons: search.best_attempt for search in searches if not search.design_points},
-            unexplained_failures=unexplained_failures,
+            unexplained_failures=explored.unexplained_failures,
+            explored_failures=explored.failures,
+            explored_beta=explored.beta,
+            explored_sphere_alone=dimension <= _MOST_VARIABLES_FOR_SPHERE_ALONE or self.points_per_cut_set == 1,
             origin_fails=origin_fails,
             gradient_status=self.gradient_status,
         )
@@ -125,8 +150,8 @@ class MultiStartSearch:
             searches.append(CutSetSearch(self.problem, self.gradient_status, goal, self.fixed_step))
         return searches
 
-    def _explore(self, searches: Sequence[CutSetSearch]) -> Waves[Array]:
-        """Look for failures that the design points do not explain, and search from them. Returns those that remain."""
+    def _explore(self, searches: Sequence[CutSetSearch]) -> Waves[_Exploration]:
+        """Look for failures that the design points do not explain, and search from them."""
         rng = stream(self.problem.seed, _EXPLORATION_STREAM)
         points_wanted = self.points_per_cut_set
         if self.problem.inputs.dimension <= _MOST_VARIABLES_FOR_SPHERE:
@@ -139,7 +164,10 @@ class MultiStartSearch:
             yield from together(search.search_from_failures(u, margins, points_wanted) for search in searches)
             if _nearest_failure(searches) > beta - _MUCH_NEARER:
                 break
-        return _unexplained_failures(searches, u, margins)
+
+        failures = u[_fails(searches, margins)]
+        leaves_no_gaps = self.points_per_cut_set > 1 or u.shape[1] <= _MOST_VARIABLES_FOR_SPHERE_ALONE
+        return _Exploration(_unexplained(searches, failures), failures, beta if leaves_no_gaps else None)
 
     def _exploration_points(self, searches: Sequence[CutSetSearch], beta: float, rng: np.random.Generator) -> Array:
         """Points on a sphere just beyond β, and for a thorough search with many variables, widened ones too."""
@@ -185,14 +213,17 @@ def _opposite_directions(searches: Sequence[CutSetSearch]) -> list[Array]:
     return [-point.u / point.radius for point in first_points if point.radius > 0]
 
 
-def _unexplained_failures(searches: Sequence[CutSetSearch], u: Array, margins: Array) -> Array:
-    """Those of u that failed or did not finish, are near enough to matter, and belong to no design point."""
+def _fails(searches: Sequence[CutSetSearch], margins: Array) -> Array:
+    """Whether each trial failed or did not finish."""
     failed = np.isnan(margins).any(axis=1)
-    design_points = []
     for search in searches:
         failed |= search.fails(margins)
-        design_points.extend(search.design_points)
+    return np.asarray(failed)
 
+
+def _unexplained(searches: Sequence[CutSetSearch], failures: Array) -> Array:
+    """Those of some failed points that are near enough to matter, and belong to no design point."""
+    design_points = [point for search in searches for point in search.design_points]
     farthest = exploration.farthest_failure_that_matters(_nearest_failure(searches))
-    matters = np.linalg.norm(u, axis=1) < farthest
-    return u[failed & matters & ~explained_by(design_points, u)]
+    matters = np.linalg.norm(failures, axis=1) < farthest
+    return failures[matters & ~explained_by(design_points, failures)]

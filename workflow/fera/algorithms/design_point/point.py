@@ -19,6 +19,9 @@ _SAME_POINT = 0.15
 
 COLLAPSE = "trials toward the limit state do not finish, so the structure may collapse before it"
 """The `trouble` of a search that was stopped by unfinished trials."""
+NO_SLOPE = "the response has no slope"
+"""That of one which ended where the response is level."""
+NO_IMPROVEMENT = "no step improved on its last point, as happens at a kink or a jump, or with much noise"
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +78,18 @@ class SearchPoint:
         """Whether the search went so far without finding failure that there is none that matters that way."""
         is_short_of_failure = bool((self.g > 0).any()) or abs(self.distance_to_failure) < ON_LIMIT_STATE
         return self.radius > FARTHEST and is_short_of_failure
+
+    @property
+    def is_level_and_safe(self) -> bool:
+        """Whether the search ended short of failure on a response that is constant there, or has saturated."""
+        has_stopped = self.trouble in (NO_SLOPE, NO_IMPROVEMENT)
+        is_out_of_reach = self.g > FARTHEST * np.linalg.norm(self.slopes, axis=1)
+        return has_stopped and bool(is_out_of_reach.any())
+
+    @property
+    def seems_unable_to_fail(self) -> bool:
+        """Whether, as the best point of all its comparisons' searches, it suggests that they add nothing to pf."""
+        return self.is_remote or self.is_level_and_safe
 
     def is_near(self, u: Array) -> bool:
         """Whether a search at u has as good as found this point again."""

@@ -19,7 +19,7 @@ import numpy as np
 from fera.algorithms.design_point.gradients import Gradients
 from fera.algorithms.design_point.line_search import Iterate, LineSearch, NoProgress, evaluate_at
 from fera.algorithms.design_point.linearisation import Linearisation, Step
-from fera.algorithms.design_point.point import COLLAPSE, FARTHEST, ON_LIMIT_STATE, SearchPoint
+from fera.algorithms.design_point.point import COLLAPSE, FARTHEST, NO_IMPROVEMENT, NO_SLOPE, ON_LIMIT_STATE, SearchPoint
 from fera.algorithms.design_point.waves import Waves
 from fera.core.arrays import Array
 
@@ -131,7 +131,7 @@ class _Search:
             return "trials on both sides of its last point did not finish"
         is_out_of_reach = lengths * _NO_SLOPE_DISTANCE <= self._goal.side * self._current.g
         if is_out_of_reach.any() or not lengths.any():
-            return "the response has no slope"
+            return NO_SLOPE
         return None
 
     def _distance_tolerance(self) -> float:
@@ -182,7 +182,7 @@ class _Search:
             self._slopes = yield from self._gradients.with_adapted_step(self._current.u, self._current.g)
             self._hessian = self._identity
             return None
-        return self._end("no step improved on its last point, as happens at a kink or a jump, or with much noise")
+        return self._end(NO_IMPROVEMENT)
 
     def _end(self, trouble: str | None) -> SearchPoint:
         return SearchPoint(

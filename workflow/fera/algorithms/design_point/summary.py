@@ -29,7 +29,10 @@ def search_warnings(search: MultiStartResult, problem: Problem) -> list[str]:
     warnings = []
     for point in search.unconverged.values():
         subject = _comparisons_text(point, problem)
-        warnings.append(f"The search for the design point of {subject} did not converge: {point.trouble}.")
+        warning = f"The search for the design point of {subject} did not converge: {point.trouble}."
+        if point.is_level_and_safe and search.system_points():
+            warning += " The response levels off short of its limit there, so that search adds nothing to pf."
+        warnings.append(warning)
     if search.origin_fails:
         warnings.append("The structure fails with every input at its median. Check the limit's side and units.")
     refuted_names = search.gradient_status.refuted_names

@@ -19,13 +19,13 @@ import numpy as np
 from fera.algorithms.design_point.approximation import Approximation
 from fera.algorithms.design_point.curvature import hessian_trials, lanczos_trials, leading_curvatures
 from fera.algorithms.design_point.fit import Fit, InvalidFit
+from fera.algorithms.design_point.heights import limit_state_heights
 from fera.algorithms.design_point.multi_start import MultiStartResult
 from fera.algorithms.design_point.point import SearchPoint
 from fera.algorithms.design_point.waves import Waves, together
 from fera.core import checks
 from fera.core.arrays import Array
 from fera.methods.dp_rs_sim.details import DPRSSimDetails, PrincipalPlane, SurfaceFit
-from fera.methods.dp_rs_sim.heights import limit_state_heights
 from fera.methods.dp_rs_sim.surface import NODES, ResponseSurface
 from fera.methods.dp_rs_sim.view import DPRSSimView
 from fera.problem.problem import Problem

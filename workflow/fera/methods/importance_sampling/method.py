@@ -2,8 +2,9 @@
 
 1. Find the design points.
 2. Draw N samples uᵢ from h, a mixture of unit normal densities centred on them.
-3. Estimate pf = (1/N)·Σ φ(uᵢ)/h(uᵢ), summed over the samples that fail, where φ is the standard normal density.
-4. Add samples in rounds, until the estimate meets the target c.o.v.
+3. Look for failure regions that those samples do not reach. If there are any, add centres for them, and draw anew.
+4. Estimate pf = (1/N)·Σ φ(uᵢ)/h(uᵢ), summed over the samples that fail, where φ is the standard normal density.
+5. Add samples in rounds, until the estimate meets the target c.o.v.
 """
 
 import math
@@ -20,21 +21,19 @@ from fera.algorithms.design_point.multi_start import MultiStartResult
 from fera.algorithms.design_point.point import COLLAPSE, SearchPoint, first_order_probability
 from fera.core import checks
 from fera.core.arrays import Array
+from fera.methods.importance_sampling.adaptation import Adaptation, Adapter
 from fera.methods.importance_sampling.details import ImportanceSamplingDetails
 from fera.methods.importance_sampling.samples import WeightedSamples
 from fera.methods.importance_sampling.view import ImportanceSamplingView
 from fera.problem.problem import Problem
 from fera.protocol.result import Result
 from fera.protocol.trials import Estimate, Trials
-from fera.reducers.regions import NormalMixture
 from fera.reducers.weights import WeightedEstimate
 from fera.results.details import HistoryEntry
 from fera.results.view import View
 
 _PLANE_COV_SQUARED = 3
 """About the squared c.o.v. of one sample where the limit state is a plane at a β near 3. It grows slowly with β."""
-_FIRST_ROUND = 300
-"""The samples that a plane needs for the default c.o.v. of 0.1."""
 _FEWEST_EFFECTIVE_FAILURES = 30
 """With fewer, the c.o.v. is too poorly known to stop on."""
 
@@ -94,8 +93,18 @@ class ImportanceSampling(DesignPointMethod):
             cause = "The search used up max_trials. Raise it. Subset simulation needs no search."
             return self._failed(branching, search, cause)
 
-        samples = WeightedSamples(problem, NormalMixture.around(centres))
-        history = self._sample_in_rounds(samples, trials, evaluator.trial_count)
+        adapter = Adapter(
+            problem=problem,
+            searched=searched,
+            search=search,
+            evaluator=evaluator,
+            trials=trials,
+            target_cov=self.target_cov,
+            max_trials=self.max_trials,
+        )
+        adaptation = adapter.run(centres)
+        history = self._sample_in_rounds(adaptation, trials)
+        samples = adaptation.samples
         estimate = samples.estimate()
         if estimate is None:
             cause = f"None of {samples.count:,} samples around the design points failed. Use subset simulation."
@@ -104,7 +113,7 @@ class ImportanceSampling(DesignPointMethod):
         component_pfs = [
             _component_pf(search, samples, place, branches) for place, branches in enumerate(branching.places)
         ]
-        doubts = [*branching.doubts, *self._doubts(search, estimate)]
+        doubts = [*branching.doubts, *self._doubts(search, adaptation, estimate)]
         return Result(
             method=self.name,
             status="unreliable" if doubts else "ok",
@@ -114,7 +123,7 @@ class ImportanceSampling(DesignPointMethod):
             pf_if_unfinished_safe=samples.pf_if_unfinished_safe(),
             design_points=summary.describe_points(points, searched),
             components=problem.failure.by_component(component_pfs),
-            warnings=(*doubts, *_notes(search, searched)),
+            warnings=(*doubts, *_notes(search, searched, len(samples.density.centres) - len(centres))),
             details=ImportanceSamplingDetails(
                 **summary.search_details(search, points),
                 samples=samples.count,
@@ -125,24 +134,25 @@ class ImportanceSampling(DesignPointMethod):
             ),
         )
 
-    def _sample_in_rounds(self, samples: WeightedSamples, trials: Trials, search_trials: int) -> list[HistoryEntry]:
+    def _sample_in_rounds(self, adaptation: Adaptation, trials: Trials) -> list[HistoryEntry]:
         """Add samples until they meet the target or use up the budget. Returns the estimate after each round."""
-        budget = self.max_trials - search_trials
+        samples = adaptation.samples
+        budget = self.max_trials - adaptation.other_trials
         history = []
-        estimate: WeightedEstimate | None = None
-        next_count = min(_FIRST_ROUND, budget)
-        while next_count > samples.count:
-            total_trials = search_trials + next_count
-            trials.report(_progress(total_trials, estimate))
-            samples.extend_to(next_count, trials)
-
+        while True:
             estimate = samples.estimate()
             if estimate is not None:
+                total_trials = adaptation.other_trials + samples.count
                 history.append(HistoryEntry(trials=total_trials, pf=estimate.pf, interval=estimate.interval))
-                if self._meets_target(estimate):
-                    break
-            next_count = min(math.ceil(samples.count * self._growth(estimate)), budget)
-        return history
+                if self._meets_target(estimate) and samples.count >= adaptation.fewest_samples:
+                    return history
+            if samples.count >= budget:
+                return history
+
+            wanted = max(math.ceil(samples.count * self._growth(estimate)), adaptation.fewest_samples)
+            next_count = min(wanted, budget)
+            trials.report(_progress(adaptation.other_trials + next_count, estimate))
+            samples.extend_to(next_count, trials)
 
     def _meets_target(self, estimate: WeightedEstimate) -> bool:
         return estimate.cautious_cov <= self.target_cov and estimate.effective_failures >= _FEWEST_EFFECTIVE_FAILURES
@@ -154,9 +164,15 @@ class ImportanceSampling(DesignPointMethod):
         growth = _SHARE_OF_FORECAST * (estimate.cov / self.target_cov) ** 2
         return min(max(growth, _LEAST_GROWTH), _MOST_GROWTH)
 
-    def _doubts(self, search: MultiStartResult, estimate: WeightedEstimate) -> list[str]:
+    def _doubts(self, search: MultiStartResult, adaptation: Adaptation, estimate: WeightedEstimate) -> list[str]:
         """The warnings that make the result unreliable."""
         doubts = []
+        if not adaptation.is_complete or adaptation.samples.count < adaptation.fewest_samples:
+            doubts.append(
+                f"The budget of {self.max_trials:,} trials ran out before all the failure regions could be found and "
+                "sampled, so pf may be far too low. That happens with the worst of very many members. Raise "
+                "max_trials, or use subset simulation, which needs no design points."
+            )
         if not self._meets_target(estimate):
             doubts.append(
                 f"The budget of {self.max_trials:,} trials ran out at a c.o.v. of {estimate.cautious_cov:.2g}, with "
@@ -186,7 +202,7 @@ def _leaves_out_a_cut_set(search: MultiStartResult) -> bool:
     if search.origin_fails:
         return False
     without_centre = [point for point in _unconverged_points(search) if not _is_usable_centre(point)]
-    return any(not point.is_remote for point in without_centre)
+    return any(not point.seems_unable_to_fail for point in without_centre)
 
 
 def _unconverged_points(search: MultiStartResult) -> list[SearchPoint]:
@@ -217,9 +233,14 @@ def _progress(expected_trials: int, estimate: WeightedEstimate | None) -> Estima
     return Estimate(expected_trials, estimate.pf, estimate.interval)
 
 
-def _notes(search: MultiStartResult, problem: Problem) -> list[str]:
+def _notes(search: MultiStartResult, problem: Problem, further_centres: int) -> list[str]:
     """The warnings that leave the result's status as it is."""
     notes = summary.search_warnings(search, problem)
     if len(search.unexplained_failures):
         notes.append(f"{summary.unexplained_failures_warning(search)} Samples were drawn around them too.")
+    if further_centres:
+        notes.append(
+            "The design points do not account for all the ways to fail. Samples were drawn around "
+            f"{further_centres:,} more of the limit state's nearest points too."
+        )
     return notes

@@ -8,10 +8,10 @@ import numpy as np
 from fera.algorithms.failure_condition import counts_as_failed
 from fera.algorithms.sampler import Sampler
 from fera.core.arrays import Array
+from fera.methods.importance_sampling.density import SamplingDensity
 from fera.problem.problem import Problem
 from fera.protocol.evaluation import in_order
 from fera.protocol.trials import Outcomes, Request, Trials
-from fera.reducers.regions import NormalMixture
 from fera.reducers.weights import WeightedEstimate, weighted_estimate
 
 _STREAM = "importance-sampling"
@@ -19,15 +19,17 @@ _STREAM = "importance-sampling"
 
 
 class WeightedSamples:
-    """Samples from a mixture, to which more can be added. A trial that does not finish counts as failed."""
+    """Samples from one density, to which more can be added. A trial that does not finish counts as failed."""
 
-    def __init__(self, problem: Problem, mixture: NormalMixture) -> None:
+    def __init__(self, problem: Problem, density: SamplingDensity, stage: int) -> None:
+        """`stage` counts the densities before this one. Each has its own random stream."""
         assert problem.failure
         self._inputs = problem.inputs
         self._failure = problem.failure
-        self._mixture = mixture
+        self.density = density
+        purpose = f"{_STREAM}/{stage}" if stage else _STREAM
         # One more variable than the inputs have picks a sample's centre.
-        self._sampler = Sampler("random", problem.inputs.dimension + 1, problem.seed, _STREAM)
+        self._sampler = Sampler("random", problem.inputs.dimension + 1, problem.seed, purpose)
         self.count = 0
 
         # These have a row for each failed sample.
@@ -45,8 +47,8 @@ class WeightedSamples:
 
         def requests() -> Iterator[Request]:
             for normal_points, group in self._sampler.take(count - self.count):
-                u = self._mixture.draw(normal_points)
-                weights_under_way.append(self._mixture.weights(u))
+                u = self.density.draw(normal_points)
+                weights_under_way.append(self.density.weights(u))
                 yield Request(self._inputs.from_standard(u), "importance-sampling", group)
 
         for outcomes in in_order(trials, requests()):
