@@ -29,7 +29,7 @@ def test_a_sharp_bend_gets_a_direction_and_no_factor():
 
 
 @pytest.mark.parametrize("curvature", [0.06, -0.04])
-@pytest.mark.parametrize("stiffening", [1e-6, 1, -2])
+@pytest.mark.parametrize("stiffening", [1e-6, 2, -2])
 def test_the_factor_does_not_depend_on_how_the_response_grows(curvature, stiffening):
     margin = paraboloid(3.5, *[curvature] * 11)
     exact = stats.chi2(11).expect(lambda q: special.ndtr(-3.5 - curvature * q / 2))
@@ -37,6 +37,7 @@ def test_the_factor_does_not_depend_on_how_the_response_grows(curvature, stiffen
     assert stated_factor(result) == pytest.approx(exact / result.pf, rel=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", ["curved-away", "curved-toward"])
 def test_stated_factors_are_within_two_of_the_truth(family):
     errors = []

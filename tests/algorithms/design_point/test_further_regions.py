@@ -81,7 +81,11 @@ def test_a_probe_at_which_the_condition_has_no_value_is_no_error():
 
 
 @pytest.mark.parametrize("method", [fera.FORM(), fera.ImportanceSampling()], ids=lambda method: method.name)
-@pytest.mark.parametrize("level", [np.ones_like, np.tanh, lambda z: np.minimum(z, 2)], ids=["constant", "tanh", "cap"])
+@pytest.mark.parametrize(
+    "level",
+    [np.ones_like, np.tanh, lambda z: np.minimum(z, 2), lambda z: 7 - np.exp(-z)],
+    ids=["constant", "tanh", "cap", "exponential"],
+)
 def test_a_response_that_levels_off_does_not_spoil_a_series_system(method, level):
     result = solve(method, standard(2), lambda x: {"a": 5 + x[:, 0], "c": level(x[:, 1])}, "a > 8 or c > 8")
     assert result.status in ("ok", "approximate")

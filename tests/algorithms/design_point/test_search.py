@@ -17,6 +17,12 @@ def test_form_finds_the_nearest_point_whatever_the_first_slope(name, beta):
     assert result.design_point.beta == pytest.approx(beta, abs=1e-3)
 
 
+@pytest.mark.parametrize("dispersion", [0.5, 1, 2])
+def test_a_margin_that_flattens_toward_its_limit_is_followed_to_it(dispersion):
+    result = solve(fera.FORM(), standard(12), lambda x: np.exp(dispersion * (3.5 - x[:, 0])), "y < 1")
+    assert result.beta == pytest.approx(3.5, abs=2e-3)
+
+
 def test_the_search_backs_off_from_trials_that_do_not_converge():
     def model(x):
         return np.where(x[:, 0] > 3.2, np.nan, np.exp(x[:, 0]))

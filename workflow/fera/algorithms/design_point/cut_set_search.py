@@ -1,5 +1,6 @@
 """The design points of one cut set, by searches from several starts."""
 
+import dataclasses
 import itertools
 from collections.abc import Sequence
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from fera.algorithms.design_point.gradients import Gradients
 from fera.algorithms.design_point.model_gradients import ModelGradientStatus
-from fera.algorithms.design_point.point import FARTHEST, SearchPoint
+from fera.algorithms.design_point.point import FARTHEST, NO_IMPROVEMENT, NO_SLOPE, SearchPoint
 from fera.algorithms.design_point.search import SearchGoal, search
 from fera.algorithms.design_point.waves import Waves, ask_margins
 from fera.algorithms.exploration import points_toward, spread_directions
@@ -28,6 +29,11 @@ _MOST_FRUITLESS_SEARCHES = 2
 """After this many searches that find nothing new, more are unlikely to repay their gradients."""
 _REACHED_FAILURE = 0.2
 """A search that ends within this distance of failure shows how near failure is, even if it has not converged."""
+
+_STRIDE = 1.0
+"""A search that is stuck well short of failure walks on in steps of this length."""
+_LEAST_FIRST_FALL = 0.01
+"""A response that saturates loses at least this share of its margin in the first step. One on a ridge loses none."""
 
 _PLANE_SLACK = 0.1
 """A failed point may lie this far short of a design point's plane and still be in its region, which is curved."""
@@ -109,6 +115,33 @@ class CutSetSearch:
             if _is_better(attempt, self.best_attempt):
                 self.best_attempt = attempt
         yield from self._drop_saddles()
+
+        is_stuck = self.best_attempt.trouble == NO_IMPROVEMENT and not self.best_attempt.is_joint
+        if is_stuck and not self.known_failures() and not self.best_attempt.is_level_and_safe:
+            yield from self._walk_on()
+
+    def _walk_on(self) -> Waves[None]:
+        """Walk along the normal from where a search is stuck, and search again from the first point that fails.
+
+        A margin that flattens toward its limit, as a ratio of lognormal variables does, misleads the line search. If
+        the margin only falls and never fails, it has saturated.
+        """
+        stuck = self.best_attempt
+        u = stuck.u
+        g = stuck.g
+        most_allowed = (1 - _LEAST_FIRST_FALL) * g
+        while np.linalg.norm(u) < FARTHEST:
+            u = u + _STRIDE * stuck.alphas[0]
+            (g,) = yield from self._margins(u)
+            if not (g <= most_allowed).all():
+                return
+            if (g < 0).all():
+                attempt = yield from self._search_from(u)
+                if _is_better(attempt, stuck):
+                    self.best_attempt = attempt
+                return
+            most_allowed = g
+        self.best_attempt = dataclasses.replace(stuck, u=u, g=g, slopes=0 * stuck.slopes, trouble=NO_SLOPE)
 
     def _search_from(self, start: Array) -> Waves[SearchPoint]:
         """Run one search, and keep its end if that is a new design point."""
