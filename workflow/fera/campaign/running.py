@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from fera.campaign.likelihoods import log_likelihood_of, with_unread_infinities
 from fera.campaign.provenance import analysis_options, provenance
 from fera.campaign.stored_results import to_record
 from fera.core import words
@@ -108,8 +109,11 @@ class AnalysisRun:
         options = analysis_options(method, stalls)
         needed = _needed_responses(problem, options)
         self._auditor.begin()
-        first = self._read(Reading(problem.failure, needed, resolves_stalls=stalls == RESOLVE))
+        log_likelihood = log_likelihood_of(method)
+        reading = Reading(problem.failure, needed, resolves_stalls=stalls == RESOLVE, log_likelihood=log_likelihood)
+        first = self._read(reading)
         result = self._with_trials_that_gave_up(first)
+        result = with_unread_infinities(result, first.reading, self._store.snapshot(), first.session.trial_cache)
         result = dataclasses.replace(result, new_trials=self._new_trials)
         self._auditor.end()
         result = self._with_findings(result)

@@ -9,6 +9,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from fera.campaign.campaign_file import NO_ANALYSIS, Analysis, CampaignFile, read_campaign
+from fera.campaign.likelihoods import log_likelihoods_in
 from fera.cli.output import say
 from fera.core import checks, words
 from fera.core.arrays import Array, TrialStatus
@@ -22,6 +23,7 @@ from fera.problem.written_constants import in_written_value
 from fera.reporting.terminal import grid, show
 from fera.trials.audit.model_audit import audit_here
 from fera.trials.clusters.start import Site
+from fera.trials.infinite import judge_infinite
 from fera.trials.job import Batch, Piece
 from fera.trials.packing import pack
 from fera.trials.probe import probe_cluster, probe_here
@@ -44,9 +46,13 @@ def check_campaign(path: Path, cluster: Path | None) -> None:
 
     batch = _one_trial(file, site)
     trial = batch.pieces[0]
+    for name in log_likelihoods_in(file):
+        trial = judge_infinite(batch.pieces[0], name)
+        if trial.status == TrialStatus.ok:
+            break
     if trial.status != TrialStatus.ok:
         raise ModelError(f"The trial at the means ended as {trial.status.name}:\n\n{trial.output}")
-    _show_trial(batch)
+    _show_trial(dataclasses.replace(batch, pieces=[trial]))
     _show_likely_mistakes(file, trial)
 
     seconds = float(trial.duration[0])

@@ -7,9 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from fera.campaign.campaign_file import read_campaign
+from fera.campaign.likelihoods import log_likelihoods_in
 from fera.cli.output import EXIT_FAILURE
 from fera.core import paths
-from fera.core.arrays import TrialStatus
+from fera.core.arrays import Array, TrialStatus
 from fera.errors import FeraError, NotConverged
 from fera.trials.engines.verdict import gave_up_in_this_trial
 from fera.trials.job import BadResponse, Crashed
@@ -34,11 +35,18 @@ def rerun_trial(path: Path, store: Path | None, trial: int) -> int:
 
     for name, values in responses.items():
         print(f"-> {name} = {values.tolist()}")
-    if not all(np.isfinite(values).all() for values in responses.values()):
+    may_be_infinite = log_likelihoods_in(file)
+    if not all(_is_usable(values, name in may_be_infinite) for name, values in responses.items()):
         return _show_status(TrialStatus.not_converged, "A response is NaN or infinite.")
     if gave_up_in_this_trial() and file.model.gave_up is None:
         print("The analysis gave up, and the function returned these numbers all the same. See the key gave_up.")
     return 0
+
+
+def _is_usable(values: Array, may_be_infinite: bool) -> bool:
+    if may_be_infinite and values.ndim == 0:
+        return not np.isnan(values)
+    return bool(np.isfinite(values).all())
 
 
 def _show_failure(error: BaseException) -> int:

@@ -55,7 +55,7 @@ class TrialCost:
         response_bytes = 0
         for piece in batch.pieces:
             total_seconds += float(piece.duration.sum())
-            response_bytes += sum(values.nbytes for values in piece.responses.values())
+            response_bytes += sum(values.nbytes for values in (piece.if_finished or piece).responses.values())
 
         seconds = max(total_seconds / count, _SHORTEST_TRIAL_SECONDS)
         weight = max(_LEAST_WEIGHT, count / (count + self.trials_measured))

@@ -110,6 +110,13 @@ class Piece:
     """For unfinished trials, the end of what the model printed, and then the cause."""
     gave_up: GaveUp = GaveUp.no
     """Whether the analysis gave up. It is set only where the job's `gave_up` has decided the status."""
+    if_finished: "Piece | None" = None
+    """The same trials with their responses, if all that is wrong with them is that one single number is infinite."""
+
+
+def not_finite_cause(response: str) -> str:
+    """Stored trials are recognised by these words, so they must stay as they are."""
+    return f"The response {response!r} is NaN or infinite."
 
 
 class Writes(NamedTuple):

@@ -43,6 +43,8 @@ class Reading:
     """Whether trials that gave up and kept their numbers are presented as not converged."""
     resolves_stalls: bool = False
     """Whether neighbours will be run of trials that do not converge."""
+    log_likelihood: str | None = None
+    """The one response that may be infinite in a finished trial."""
 
     def require(self, absent: Collection[str]) -> None:
         """Raises `ResponsesAbsent` unless all these responses are worth running trials again for."""

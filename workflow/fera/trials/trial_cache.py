@@ -14,6 +14,7 @@ from fera.trials.identity.files import digests_match, merged
 from fera.trials.identity.fingerprint import Fingerprint, changes, data_files, file_part, stale_error
 from fera.trials.identity.responses import response_names, without_responses
 from fera.trials.identity.versions import versions
+from fera.trials.infinite import infinite_names, judge_infinite, rows_to_run_again, without_infinite
 from fera.trials.interference import InterferenceWatch
 from fera.trials.job import Batch, Job, Piece, Shapes, Work, split_points
 from fera.trials.reading import GaveUpCount, Reading
@@ -78,6 +79,8 @@ class TrialCache:
         self._job = job
         self._reading = reading or Reading()
         self.gave_up = GaveUpCount(self._reading.failure)
+        self.served_infinite: set[str] = set()
+        """The responses that were infinite in a finished trial, which an updating must have stored."""
         self._models_fingerprint = fingerprint
         self._retried_statuses = [int(status) for status in retry]
         self.fingerprint = check_fingerprint(store, job, fingerprint)
@@ -96,7 +99,8 @@ class TrialCache:
         self._index = Index(self._earlier, list(job.shapes))
         self._shared_rows: dict[str, dict[bytes, int]] = {}
         """The rows that this run has added to the shared group, by their options and then by their point."""
-        self._outdated = outdated_rows(self._earlier)
+        lost_likelihoods = rows_to_run_again(self._earlier, self._reading.log_likelihood)
+        self._outdated = np.union1d(outdated_rows(self._earlier), lost_likelihoods)
         self._layout = ResponseLayout.of_store(self._earlier).without(self._removed)
         self._interference = InterferenceWatch()
 
@@ -167,7 +171,7 @@ class TrialCache:
             self._void_this_run()
             raise
 
-        pieces = [self._conformed(piece) for piece in batch.pieces]
+        pieces = [self._conformed(judge_infinite(piece, self._reading.log_likelihood)) for piece in batch.pieces]
         status = np.concatenate([np.full(len(piece.duration), piece.status, np.int8) for piece in pieces])
         gave_up = np.concatenate([np.full(len(piece.duration), piece.gave_up, np.int8) for piece in pieces])
         responses, outputs = self._responses_and_outputs(pieces, len(work))
@@ -208,7 +212,7 @@ class TrialCache:
             column = snapshot.columns.get(name)
             values = column.take(rows) if column else np.full((len(rows), *shape), np.nan)
             responses[name] = values
-            # A finished trial's responses are finite, so NaN there means that the model did not have this one.
+            # A finished trial's responses are never NaN, so NaN there means that the model did not have this one.
             first_members = values.reshape(len(rows), math.prod(shape))[:, 0]
             absent = finished & np.isnan(first_members)
             if absent.any():
@@ -226,7 +230,8 @@ class TrialCache:
         for name, values in outcomes.responses.items():
             if name not in self._reading.left_out:
                 responses[name] = abs(values) if name in self.complex else values
-        outcomes = Outcomes(outcomes.tags, outcomes.status, responses)
+        self.served_infinite.update(infinite_names(responses))
+        outcomes = without_infinite(Outcomes(outcomes.tags, outcomes.status, responses), self._reading.log_likelihood)
         kept = outcomes.finished & (gave_up > 0)
         if not kept.any():
             return outcomes

@@ -10,6 +10,7 @@ import numpy as np
 from fera.core.arrays import Array, TrialStatus
 from fera.errors import InputError
 from fera.problem.failure import Failure
+from fera.trials.infinite import has_infinite_response
 from fera.trials.job import Shapes
 from fera.trials.lanes import Step
 from fera.trials.store.options import options_key
@@ -43,6 +44,10 @@ class StoredTrials:
         numbers_a_row = sum(math.prod(column.shape) for column in store.columns.values())
         rows = evenly(rows, min(max(_MOST_NUMBERS // numbers_a_row, _FEWEST_ROWS), _MOST_ROWS))
         responses = {name: column.take(rows) for name, column in store.role("response").items()}
+        # An audit trial has no log-likelihood, so one with an infinite response would seem to have stopped converging.
+        is_finite = ~has_infinite_response(responses, len(rows))
+        rows = rows[is_finite]
+        responses = {name: values[is_finite] for name, values in responses.items()}
         return cls(store, shapes, rows, _points(store, shapes, rows), responses)
 
     def __len__(self) -> int:

@@ -1,5 +1,6 @@
 """Cutting and joining trials into pieces, each of which holds consecutive trials that ended alike."""
 
+import dataclasses
 from collections.abc import Iterator
 
 import numpy as np
@@ -7,7 +8,9 @@ import numpy as np
 from fera.core.arrays import Array, TrialStatus
 from fera.core.names import ALONG
 from fera.trials.engines.verdict import GaveUp
-from fera.trials.job import Piece
+from fera.trials.job import Piece, not_finite_cause
+
+_NO_RESPONSE = -1
 
 
 def split_by_finiteness(responses: dict[str, Array], duration: float, output: str, gave_up: GaveUp) -> Iterator[Piece]:
@@ -22,17 +25,33 @@ def split_by_finiteness(responses: dict[str, Array], duration: float, output: st
     if trial_count > 1:
         output = ""  # What a call for many trials printed belongs to no one of them.
 
-    run_starts = np.flatnonzero(np.diff(all_finite)) + 1
+    infinite = _only_infinite_number(responses, finite)
+    run_starts = np.flatnonzero(np.diff(all_finite) | (np.diff(infinite) != 0)) + 1
     for run in np.split(np.arange(trial_count), run_starts):
         first = run[0]
         durations = np.full(len(run), duration / trial_count)
+        of_run = {name: values[run] for name, values in responses.items()}
+        finished = Piece(TrialStatus.ok, durations, of_run, gave_up=gave_up)
         if all_finite[first]:
-            of_run = {name: values[run] for name, values in responses.items()}
-            yield Piece(TrialStatus.ok, durations, of_run, gave_up=gave_up)
-        else:
-            name = names[finite[:, first].argmin()]
-            cause = f"The response {name!r} is NaN or infinite."
-            yield Piece(TrialStatus.not_converged, durations, output=f"{output}\n{cause}".strip())
+            yield finished
+            continue
+        cause = not_finite_cause(names[finite[:, first].argmin()])
+        yield Piece(
+            TrialStatus.not_converged,
+            durations,
+            output=f"{output}\n{cause}".strip(),
+            if_finished=None if infinite[first] == _NO_RESPONSE else finished,
+        )
+
+
+def _only_infinite_number(responses: dict[str, Array], finite: Array) -> Array:
+    """For each trial, the place of the response that is a single infinite number while all the others are finite."""
+    has_one_fault = (~finite).sum(axis=0) == 1
+    places = np.full(len(has_one_fault), _NO_RESPONSE)
+    for place, values in enumerate(responses.values()):
+        if values.ndim == 1 and not np.iscomplexobj(values):
+            places[has_one_fault & np.isinf(values)] = place
+    return places
 
 
 def merge(pieces: list[Piece]) -> list[Piece]:
@@ -72,4 +91,4 @@ def _join(run: list[Piece]) -> Piece:
     responses = {}
     for name in first.responses:
         responses[name] = np.concatenate([piece.responses[name] for piece in run])
-    return Piece(first.status, durations, responses, first.output, first.gave_up)
+    return dataclasses.replace(first, duration=durations, responses=responses)

@@ -18,7 +18,7 @@ from fera.trials.programs.parsing import Numbers, numbers_after, numbers_in_tabl
 _TAKES: dict[str, Callable[[Array], Any]] = {
     "last": lambda rows: rows[-1],
     "first": lambda rows: rows[0],
-    "max": lambda rows: rows.max(axis=0),
+    "max": lambda rows: np.where(np.isinf(rows), np.nan, rows).max(axis=0),  # It must not step over -∞.
     "min": lambda rows: rows.min(axis=0),
     "peak": lambda rows: abs(rows).max(axis=0),
     "all": np.transpose,

@@ -27,6 +27,12 @@ _NOT_FINITE = re.compile(
 )
 """The ways in which programs write a number that is not finite. None may be stepped over as if it were a word."""
 
+_MINUS_INFINITY = re.compile(r"-(?:inf|1\.\#inf)", re.IGNORECASE)
+"""How those begin that are -∞, which a log-likelihood may be."""
+
+_STAND_IN = "-179769313486231e294"
+"""A number that takes the place of -∞ while the text is parsed. It has no decimal mark to clash with the file's."""
+
 _AFTER_LABEL = re.compile(
     r"""
     [\s:=]*
@@ -53,7 +59,7 @@ class Numbers:
 
 def numbers_after(label: str, text: str) -> Numbers:
     """One column, with a row for each time that a number follows the label."""
-    text = _NOT_FINITE.sub("nan", text)
+    text = _NOT_FINITE.sub(_plain_spelling, text)
     cells = []
     for occurrence in re.finditer(_label_pattern(label), text):
         following = _AFTER_LABEL.match(text, occurrence.end())
@@ -62,7 +68,7 @@ def numbers_after(label: str, text: str) -> Numbers:
     if not cells:
         raise InputError(f"no number follows {label!r} in it.")
     try:
-        return Numbers(np.array([[_cell_value(cell)] for cell in cells]))
+        return Numbers(_with_infinities(np.array([[_cell_value(cell)] for cell in cells])))
     except ValueError:
         raise InputError(f"what follows {label!r} is not a plain number, with a decimal point and no unit.") from None
 
@@ -75,14 +81,22 @@ def numbers_in_table(text: str) -> Numbers:
         text = _xml_data(text)
     if not text.strip():
         raise InputError("it is empty. If the analysis ran, end the script with wipe, which closes the recorders.")
-    lines = _NOT_FINITE.sub("nan", text).split("\n")
+    lines = _NOT_FINITE.sub(_plain_spelling, text).split("\n")
 
     # Most files are only numbers and spaces, and are quick to read. Two tabs enclose an empty cell, which that loses.
     if "\t\t" not in text:
         with contextlib.suppress(ValueError):
             rows = [line.split() for line in lines if line.strip()]
-            return Numbers(np.array(rows, dtype=float))
+            return Numbers(_with_infinities(np.array(rows, dtype=float)))
     return _irregular_table(lines)
+
+
+def _plain_spelling(not_finite: re.Match[str]) -> str:
+    return _STAND_IN if _MINUS_INFINITY.match(not_finite[0]) else "nan"
+
+
+def _with_infinities(table: Array) -> Array:
+    return np.where(table == float(_STAND_IN), -np.inf, table)
 
 
 def _label_pattern(label: str) -> str:
@@ -119,4 +133,4 @@ def _irregular_table(lines: list[str]) -> Numbers:
     table = np.full((row_count, width), np.nan)
     table[:, places] = columns.T
     blank_columns = frozenset(place + 1 for place in range(width) if place not in parsed.places)
-    return Numbers(table, blank_columns)
+    return Numbers(_with_infinities(table), blank_columns)

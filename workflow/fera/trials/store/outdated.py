@@ -67,14 +67,14 @@ def outdated_rows(store: Snapshot) -> Array:
         found.append(interrupted_rows(store))
     for kind, stop in marks.items():
         if kind.startswith(_NAMING):
-            naming = _unfinished_rows_saying(store, rf"\b{re.escape(kind.removeprefix(_NAMING))}\b")
+            naming = unfinished_rows_saying(store, rf"\b{re.escape(kind.removeprefix(_NAMING))}\b")
             found.append(naming[naming < stop])
     outdated = np.concatenate(found)
     return np.setdiff1d(outdated, store.retried()) if len(outdated) else outdated
 
 
 def interrupted_rows(store: Snapshot) -> Array:
-    rows = _unfinished_rows_saying(store, _INTERRUPTION)
+    rows = unfinished_rows_saying(store, _INTERRUPTION)
     return np.setdiff1d(rows, store.retried())
 
 
@@ -83,7 +83,7 @@ def codes_that_keep_responses(setting: str | None) -> list[int]:
     return [int(how) for how in GaveUp if how != GaveUp.no and keeps_responses(how, setting)]
 
 
-def _unfinished_rows_saying(store: Snapshot, pattern: str) -> Array:
+def unfinished_rows_saying(store: Snapshot, pattern: str) -> Array:
     unfinished: set[int] = set()
     for rows, status in store.scan("status"):
         unfinished.update(rows[status != TrialStatus.ok].tolist())
