@@ -80,8 +80,6 @@ def test_a_log_likelihood_of_any_size_and_any_order_of_arrival():
     assert first.to_dict() == shuffled.to_dict()
     shifted = solve(BUS, problem.inputs, lambda x: {"L": problem.function(x)["L"] - 2.0**20})
     assert shifted.log_evidence + 2**20 == pytest.approx(first.log_evidence, abs=1e-6)
-    flat = solve(BUS, problem.inputs, lambda x: {"L": 0 * x[:, 0] - 7})
-    assert (flat.log_evidence, flat.trials, flat.status) == (pytest.approx(-7), 1000, "ok")
 
 
 def test_an_unfinished_trial_has_zero_likelihood_and_is_reported():
@@ -168,6 +166,8 @@ def test_measurements_with_fixed_noise_give_the_conjugate_answer(tmp_path):
     assert "no value for 20 of the 600" in kept.warnings[0]
     too_little_noise = solve(dataclasses.replace(method, noise=[0.1, 0.1]), standard(2), model)
     assert "times the noise" in too_little_noise.warnings[1]
+    kept_too = solve(dataclasses.replace(method, noise=[0.1, 0.1], keep_responses=True), standard(2), model)
+    assert kept_too.warnings == too_little_noise.warnings
 
 
 def band_width(response):

@@ -9,6 +9,7 @@ import numpy as np
 from fera.core.arrays import Array
 from fera.core.names import MISFIT
 from fera.protocol.trials import Outcomes
+from fera.reducers.likelihood import Misfit
 
 _MOST_NUMBERS = 10_000_000
 """The arrays that are carried only to be summarised may fill 80 MB in a level. Larger ones cost a few more trials."""
@@ -20,14 +21,17 @@ class CarriedResponses:
 
     shapes: Mapping[str, tuple[int, ...]]
     """Each one's shape in a single trial, in the order of the row."""
+    misfit: Misfit | None = None
+    """What makes the misfit of trials that keep their arrays, and so come without it."""
 
     @staticmethod
-    def choose(first_level: Outcomes, needed: Collection[str], measured: str | None) -> "CarriedResponses":
+    def choose(first_level: Outcomes, needed: Collection[str], misfit: Misfit | None) -> "CarriedResponses":
         """Single numbers, the misfit and the `needed` responses, and then as many other arrays as fit.
 
-        The smallest arrays go first. The `measured` response is carried only if it is needed.
+        The smallest arrays go first. The measured response is carried only if it is needed.
         """
-        responses = first_level.responses
+        measured = misfit.response if misfit else None
+        responses = _with_misfit(first_level, misfit)
         smallest_first = sorted(responses, key=lambda name: responses[name].size)
         chosen = set()
         numbers = 0
@@ -38,13 +42,15 @@ class CarriedResponses:
                 numbers += responses[name].size
                 if numbers < _MOST_NUMBERS:
                     chosen.add(name)
-        return CarriedResponses({name: values.shape[1:] for name, values in responses.items() if name in chosen})
+        shapes = {name: values.shape[1:] for name, values in responses.items() if name in chosen}
+        return CarriedResponses(shapes, misfit)
 
     def pack(self, outcomes: Outcomes) -> Array:
         """The carried responses, with a row for each trial."""
         blocks = [np.empty((len(outcomes), 0))]  # This gives the right shape even if nothing is carried.
+        responses = _with_misfit(outcomes, self.misfit)
         for name in self.shapes:
-            blocks.append(outcomes.responses[name].reshape(len(outcomes), -1))
+            blocks.append(responses[name].reshape(len(outcomes), -1))
         return np.hstack(blocks)
 
     def unpack(self, rows: Array) -> dict[str, Array]:
@@ -56,3 +62,9 @@ class CarriedResponses:
             responses[name] = rows[:, start:stop].reshape(-1, *shape)
             start = stop
         return responses
+
+
+def _with_misfit(outcomes: Outcomes, misfit: Misfit | None) -> Mapping[str, Array]:
+    if misfit is None or MISFIT in outcomes.responses:
+        return outcomes.responses
+    return {**outcomes.responses, MISFIT: misfit.squares(outcomes.responses[misfit.response])}

@@ -1,5 +1,6 @@
 """The Markov chains of BUS, and what they learn from one level to the next."""
 
+import dataclasses
 import math
 from dataclasses import dataclass
 
@@ -11,7 +12,7 @@ from fera.algorithms.markov_chains.limit_state import ScaledLimitState
 from fera.core.arrays import Array, TrialStatus
 from fera.methods.bus import moves
 from fera.methods.bus.carried import CarriedResponses
-from fera.methods.bus.fitted_density import fit_density
+from fera.methods.bus.fitted_density import FittedDensity, fit_density
 from fera.methods.bus.prior import STREAM, PriorSample
 from fera.probability.streams import stream, stream_key
 from fera.problem.problem import Problem
@@ -19,6 +20,9 @@ from fera.protocol.trials import Estimate, Outcomes, Request
 
 _SAME_DIRECTION = 0.9
 """Two directions whose cosine is at least this, about 26° apart or less, count as one. The later one is kept."""
+
+_REMEMBERED_SHARE = 8
+"""One in this many of a level's samples is remembered for the search for modes. Those of a chain are much alike."""
 
 
 @dataclass(frozen=True)
@@ -51,13 +55,34 @@ class BUSChains:
         """Those of the levels before `level`."""
         self.best = float(log_likelihoods.max())
         """The greatest log-likelihood seen, which serves as ln(1/c) for BUS's multiplier c."""
-        self.unfinished = [int(np.isinf(log_likelihoods).sum())]
-        """For each level, how many of its trials did not finish. The first counts all that have zero likelihood."""
+        self.unfinished = [int((~prior.outcomes.finished).sum())]
+        """For each level, how many of its trials did not finish."""
 
         self._trials_run = len(prior.u)
         self._median_angle = moves.FIRST_MEDIAN_ANGLE
         self._directions: list[Array] = []
         """The directions in which the levels have advanced, with the latest last."""
+        self._visited = [np.column_stack([prior.u, log_likelihoods])]
+        self._failure_stage = "failure"
+        self._mode_density: FittedDensity | None = None
+
+    def keep_to_mode(self, place: int, density: FittedDensity, draws: Array, unfinished: int) -> None:
+        """Take the first level for samples of one mode, of which those with the same number in `draws` are copies.
+
+        Every move is then about the mode's own density. That is known far better than one fitted to a level's seeds.
+        """
+        independent = dataclasses.replace(self.level, margin=np.zeros(len(self.level)))
+        self.records.append(LevelRecord.of(independent, threshold=0.0))
+        self.level = dataclasses.replace(self.level, parent=draws)
+        self.unfinished = [0, unfinished]
+        self._failure_stage = f"failure-in-mode-{place}"
+        self._mode_density = density
+
+    def visited(self) -> tuple[Array, Array]:
+        """Distinct points from every level up to the posterior, and their log-likelihoods, none of which is -∞."""
+        rows = np.unique(np.vstack(self._visited), axis=0)
+        rows = rows[np.isfinite(rows[:, -1])]
+        return rows[:, :-1], rows[:, -1]
 
     def outcomes(self) -> Outcomes:
         """The level's samples, with the responses that they carry."""
@@ -72,10 +97,12 @@ class BUSChains:
     def grow_toward_posterior(self, record: LevelRecord, threshold: float) -> None:
         """From the samples that passed in `record`, grow a level with this threshold on the log-likelihood."""
         self._grow(record, _Target("level", threshold), self.level.margin)
+        remembered = np.column_stack([self.level.u, -self.level.margin])[::_REMEMBERED_SHARE]
+        self._visited.append(remembered.copy())
 
     def grow_toward_failure(self, record: LevelRecord, limit_state: ScaledLimitState) -> None:
         """From the samples that passed in `record`, grow a level of the posterior within the record's threshold."""
-        target = _Target("failure", math.inf, limit_state, record.threshold)
+        target = _Target(self._failure_stage, math.inf, limit_state, record.threshold)
         self._grow(record, target, limit_state.margin(self.outcomes()))
 
     def _grow(self, record: LevelRecord, target: _Target, distance: Array) -> None:
@@ -123,6 +150,9 @@ class BUSChains:
     ) -> ProposalWithLimits:
         """The next level's move, in which each half of the chains uses a density fitted to the other half's samples."""
         samples = len(self.level)
+        if self._mode_density is not None:
+            all_alike = np.zeros(len(seeds), dtype=int)
+            return moves.metropolis_move([self._mode_density], all_alike, samples, threshold, self._median_angle, rng)
         # The halves are drawn by parent, so that the samples of one chain, which are alike, fall in the same half.
         half_of_sample = rng.permutation(samples)[self.level.parent] % 2
         densities = []

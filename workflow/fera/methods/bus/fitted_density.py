@@ -1,10 +1,12 @@
 """A density in standard normal space that is fitted to a level's seeds, and a Markov move that leaves it unchanged."""
 
+import dataclasses
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
 from fera.core.arrays import Array
 
@@ -54,12 +56,15 @@ class FittedDensity:
     """The scale along each axis."""
     spread_across: float = 1.0
     """The standard deviation in every direction at right angles to the axes."""
+    is_of_mode: bool = False
+    """A mode's density has an axis for every variable, so only the narrowed ones count toward lightening its tails."""
 
     @property
     def freedom(self) -> Array:
         """Each axis's degrees of freedom ν. A narrowed one has few: a normal density traps chains in a level's tail."""
         is_narrowed = self.spreads < _HEAVY_TAILS_BELOW
-        return np.where(is_narrowed, _LEAST_FREEDOM + len(self.axes), _NORMAL_FREEDOM)
+        axis_count = is_narrowed.sum() if self.is_of_mode else len(self.axes)
+        return np.where(is_narrowed, _LEAST_FREEDOM + axis_count, _NORMAL_FREEDOM)
 
     def draw_gammas(self, count: int, rng: np.random.Generator) -> Array:
         """The gamma variables for `count` moves, with a row for each."""
@@ -93,6 +98,19 @@ class FittedDensity:
         normal_terms = (across / self.spread_across) ** 2 - u**2
         return (student_terms.sum(axis=1) + normal_terms.sum(axis=1)) / 2
 
+    def draw(self, count: int, rng: np.random.Generator) -> Array:
+        """Independent points. The density must have an axis for every variable, as for `log_density`."""
+        z = rng.standard_t(self.freedom, (count, len(self.axes)))
+        return self.mean + self._from_axes(z * self.spreads)
+
+    def log_density(self, u: Array) -> Array:
+        """The logarithm of the normalised density at each point."""
+        along, _ = self._split(u - self.mean)
+        freedom = self.freedom
+        log_normalisers = special.betaln(0.5, freedom / 2) + np.log(self.spreads * np.sqrt(freedom))
+        student_terms = (freedom + 1) / 2 * np.log1p((along / self.spreads) ** 2 / freedom)
+        return -student_terms.sum(axis=1) - log_normalisers.sum()
+
     def _split(self, vectors: Array) -> tuple[Array, Array]:
         """The vectors' coordinates along the axes, and what is left of the vectors across them.
 
@@ -122,6 +140,40 @@ def fit_density(points: Array, directions: Sequence[Array]) -> FittedDensity:
     if len(basis) == 0:
         return _standard_normal(dimension)
     return _fit_within(basis, points, _measure_spread_across(basis, points, most_axes))
+
+
+def fit_to_weighted(points: Array, weights: Array) -> FittedDensity | None:
+    """A density with an axis for every variable, or None if too few points have weight. The weights add up to 1."""
+    dimension = points.shape[1]
+    if len(np.unique(points[weights > 0], axis=0)) < POINTS_PER_AXIS * dimension:
+        return None
+    # A few large weights would flatten the density onto their points, so they are cut down to the next largest.
+    largest = np.sort(weights)[-POINTS_PER_AXIS * dimension]
+    capped = np.minimum(weights, largest)
+    capped /= capped.sum()
+    centre = capped @ points
+    _, spreads, axes = np.linalg.svd((points - centre) * np.sqrt(capped)[:, None], full_matrices=False)
+    return fit_to_bell(centre, axes, spreads)
+
+
+def fit_to_bell(centre: Array, axes: Array, spreads: Array) -> FittedDensity:
+    """The density for a mode that has these standard deviations along these axes, one for every variable."""
+    return dataclasses.replace(_widened_and_rounded(centre, axes, spreads, spread_across=1.0), is_of_mode=True)
+
+
+def _widened_and_rounded(centre: Array, axes: Array, spreads: Array, spread_across: float) -> FittedDensity:
+    spreads = np.maximum(spreads, _LEAST_SPREAD)
+    # Widening takes no spread beyond the prior's.
+    most_widening = 1 + _WIDENING / math.sqrt(len(axes))
+    spreads *= np.clip(1 / spreads, 1, most_widening)
+
+    resolution = 2.0 ** math.floor(math.log2(spreads.min()) - _SPREAD_BITS)
+    return FittedDensity(
+        mean=_rounded(centre, resolution),
+        axes=np.round(axes, _AXIS_DECIMALS),
+        spreads=_rounded(spreads, resolution),
+        spread_across=max(round(spread_across, _DECIMALS_ACROSS), _LEAST_SPREAD_ACROSS),
+    )
 
 
 def _standard_normal(dimension: int) -> FittedDensity:
@@ -156,19 +208,8 @@ def _fit_within(basis: Array, points: Array, spread_across: float) -> FittedDens
     coordinates = points @ basis.T
     centre = coordinates.mean(axis=0)
     _, singular_values, principal_axes = np.linalg.svd(coordinates - centre, full_matrices=False)
-    spreads = np.maximum(singular_values / math.sqrt(len(points) - 1), _LEAST_SPREAD)
-
-    # Widening takes no spread beyond the prior's.
-    most_widening = 1 + _WIDENING / math.sqrt(len(basis))
-    spreads *= np.clip(1 / spreads, 1, most_widening)
-
-    resolution = 2.0 ** math.floor(math.log2(spreads.min()) - _SPREAD_BITS)
-    return FittedDensity(
-        mean=_rounded(centre @ basis, resolution),
-        axes=np.round(principal_axes @ basis, _AXIS_DECIMALS),
-        spreads=_rounded(spreads, resolution),
-        spread_across=max(round(spread_across, _DECIMALS_ACROSS), _LEAST_SPREAD_ACROSS),
-    )
+    spreads = singular_values / math.sqrt(len(points) - 1)
+    return _widened_and_rounded(centre @ basis, principal_axes @ basis, spreads, spread_across)
 
 
 def _rounded(values: Array, resolution: float) -> Array:

@@ -27,18 +27,22 @@ _LEAST_P_VALUE = 1e-4
 measurements."""
 
 
-@dataclass(frozen=True)
+@dataclass
 class ResponseLikelihood:
     """The model computes the log-likelihood itself, and returns it as a response."""
 
     response: str
+    has_been_infinite: bool = False
+    """Whether some trial has given +∞, which is no likelihood. It is taken for zero, so that the run can end."""
 
     def __call__(self, outcomes: Outcomes, u: Array) -> Array:
         """Each trial's ln L."""
         log_likelihoods = named_response("log_likelihood", self.response, outcomes.responses)
         if log_likelihoods.ndim != 1:
             raise InputError(f"log_likelihood: {self.response!r} is an array. Return one number, its sum.")
-        return _zero_likelihood_if_unfinished(log_likelihoods, outcomes)
+        is_infinite = np.isposinf(log_likelihoods)
+        self.has_been_infinite |= bool(is_infinite.any())
+        return _zero_likelihood_if_unfinished(np.where(is_infinite, -np.inf, log_likelihoods), outcomes)
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,8 +67,6 @@ class MeasurementLikelihood:
         That means a model that cannot fit, and a posterior that is surer than it should be. If the model and the
         noise are right, Σ (error/σ)² is χ², with a degree of freedom for each measurement.
         """
-        if MISFIT not in responses and self.misfit.response not in responses:
-            return []
         measurements = int(self.misfit.counts.sum())
         by_channel = self._squares(responses) / self._sigma(responses, u) ** 2
         chi_square = float(by_channel.sum(axis=1).min())

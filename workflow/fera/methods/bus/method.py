@@ -10,15 +10,17 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from fera.algorithms.markov_chains.levels import chain_count, default_max_levels
+from fera.algorithms.markov_chains.levels import chain_count
 from fera.core import checks
 from fera.errors import InputError
 from fera.files.measurements import read_measurements
 from fera.methods.bus.carried import CarriedResponses
 from fera.methods.bus.chains import BUSChains
-from fera.methods.bus.likelihoods import MeasurementLikelihood
+from fera.methods.bus.density import PosteriorDensity
+from fera.methods.bus.floors import doubts_about_peak, first_level, notes_on_information
+from fera.methods.bus.likelihoods import MeasurementLikelihood, ResponseLikelihood
 from fera.methods.bus.prior import PriorSample, needed_responses, sample_with_measurements, sample_with_response
-from fera.methods.bus.stages import FailureStage, PosteriorStage, reach_failure, reach_posterior
+from fera.methods.bus.stages import FailureStage, PosteriorStage, reach_posterior
 from fera.methods.bus.summaries import (
     PosteriorSample,
     evidence_details,
@@ -26,6 +28,7 @@ from fera.methods.bus.summaries import (
     run_predictions,
     summarise_responses,
 )
+from fera.methods.bus.updating import Updating, is_rough
 from fera.methods.bus.view import BUSView
 from fera.probability.streams import stream
 from fera.problem.problem import Problem
@@ -49,11 +52,8 @@ _MAX_LEVELS = 1000
 _USUAL_MOST_LEVELS = 15
 """The levels that the stated cost allows for. `max_levels` is only a safeguard, and would overstate the cost."""
 
-_FEWEST_EFFECTIVE = 10
-"""With fewer effective samples than this, a posterior mean is uncertain by about a third of the standard deviation."""
-
-_LEAST_DISTINCT_SHARE = 0.1
-"""If a smaller share of the samples than this is distinct, the chains have hardly moved."""
+_WORST_COV = 0.5
+"""A pf whose c.o.v. is above this, for want of mixing, is often further out than its interval says."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -127,34 +127,38 @@ class BUS:
         """Sample the prior, grow levels up to the posterior, and go on to failure if there is a condition."""
         trials.report(Estimate(self.samples))
         prior = self._sample_prior(problem, trials)
-        log_likelihoods = prior.likelihood(prior.outcomes, prior.u)
-        if not np.isfinite(log_likelihoods).any():
-            cause = "Every prior sample has zero likelihood. Check the likelihood and its noise, or raise samples."
-            return Result(method=self.name, status="failed", warnings=(cause, *prior.notes))
+        first = first_level(PosteriorDensity(problem, prior))
+        if not np.isfinite(first.log_likelihoods).any():
+            causes = (*_doubts_about_likelihood(prior), *first.doubts)
+            return Result(method=self.name, status="failed", warnings=(*causes, *prior.notes))
 
-        carried = CarriedResponses.choose(prior.outcomes, needed_responses(problem, self.noise), self.response)
-        chains = BUSChains(problem, prior, log_likelihoods, carried)
-        seed_count = chain_count(self.samples, self.p0)
-        posterior_stage = reach_posterior(chains, problem.seed, seed_count, self.max_levels)
-        posterior = PosteriorSample.of(chains)
+        misfit = prior.likelihood.misfit if isinstance(prior.likelihood, MeasurementLikelihood) else None
+        carried = CarriedResponses.choose(prior.outcomes, needed_responses(problem, self.noise), misfit)
+        chains = BUSChains(problem, first.prior, first.log_likelihoods, carried)
+        stage = reach_posterior(chains, problem.seed, chain_count(self.samples, self.p0), self.max_levels)
+        stage = dataclasses.replace(stage, log_evidence=stage.log_evidence - math.log(first.batches))
+        answer = Updating(PosteriorDensity(problem, first.prior), chains, stage, carried, self.p0).answer()
 
         unmeasured = [name for name in prior.whole_outcomes.responses if name != self.response]
         result = Result(
             method=self.name,
             status="ok",
-            log_evidence=posterior_stage.log_evidence,
-            posterior=posterior_of_inputs(problem.inputs, posterior, prior.u),
-            responses=self._posterior_responses(problem, trials, posterior, unmeasured),
+            log_evidence=answer.evidence.log_value,
+            posterior=posterior_of_inputs(problem.inputs, answer.posterior, prior.u),
+            responses=self._posterior_responses(problem, trials, answer.posterior, unmeasured),
             prior_responses=summarise_responses(unmeasured, [prior.outcomes, prior.whole_outcomes]),
-            details=evidence_details(posterior_stage),
+            details=evidence_details(answer.evidence, stage.levels),
         )
-        doubts = self._doubts_about_posterior(posterior_stage, posterior)
-        notes = _notes(prior, posterior)
-
-        if problem.failure:
-            failure_stage = reach_failure(chains, problem.failure, seed_count, default_max_levels(self.p0))
-            result = _with_pf(result, failure_stage, posterior)
-            doubts.extend(_doubts_about_pf(failure_stage))
+        doubts = [*_doubts_about_likelihood(prior), *first.doubts, *answer.doubts]
+        doubts.extend(self._doubts_about_posterior(stage, answer.posterior))
+        notes = _notes(prior, answer.posterior)
+        if self.log_likelihood is not None and not first.doubts:
+            prior_log_likelihoods = prior.likelihood(prior.outcomes, prior.u)
+            doubts.extend(doubts_about_peak(prior_log_likelihoods, chains.best))
+            notes.extend(notes_on_information(prior_log_likelihoods, chains.best))
+        if answer.failure:
+            result = _with_pf(result, answer.failure, answer.posterior)
+            doubts.extend(_doubts_about_pf(answer.failure, self.samples))
         return dataclasses.replace(result, status="unreliable" if doubts else "ok", warnings=(*doubts, *notes))
 
     def _data_path(self, problem: Problem) -> Path:
@@ -193,12 +197,11 @@ class BUS:
         doubts = []
         if not stage.reached:
             doubts.append(f"The posterior was not reached in {self.max_levels} levels. Raise max_levels.")
-        distinct = len(np.unique(posterior.u, axis=0))
-        effective = posterior.least_effective
-        if effective < _FEWEST_EFFECTIVE or distinct < _LEAST_DISTINCT_SHARE * self.samples:
+        if posterior.has_collapsed:
             doubts.append(
-                f"The chains have collapsed onto a few points: {distinct:,} distinct samples, worth {effective:.0f} "
-                "independent ones. Neither the posterior nor the evidence is to be trusted. Raise samples."
+                f"The chains have collapsed onto a few points: {posterior.distinct:,} distinct samples, worth "
+                f"{posterior.least_effective:.0f} independent ones. Neither the posterior nor the evidence is to be "
+                "trusted. Raise samples."
             )
         return doubts
 
@@ -213,6 +216,15 @@ def _checked_noise(noise: Any) -> tuple[float, ...] | str | None:
         return noise
     values = noise if np.ndim(noise) > 0 else [noise]
     return tuple(checks.positive("noise", value) for value in values)
+
+
+def _doubts_about_likelihood(prior: PriorSample) -> list[str]:
+    if not isinstance(prior.likelihood, ResponseLikelihood) or not prior.likelihood.has_been_infinite:
+        return []
+    return [
+        f"The log-likelihood {prior.likelihood.response!r} is +inf in some trials, which have been left out. Look for "
+        "a wrong sign, or a noise of zero. A likelihood of zero is -inf."
+    ]
 
 
 def _notes(prior: PriorSample, posterior: PosteriorSample) -> list[str]:
@@ -244,12 +256,17 @@ def _with_pf(result: Result, stage: FailureStage, posterior: PosteriorSample) ->
     )
 
 
-def _doubts_about_pf(stage: FailureStage) -> list[str]:
+def _doubts_about_pf(stage: FailureStage, samples: int) -> list[str]:
     """The reasons, if any, for which the failure probability is unreliable."""
     doubts = []
     if not stage.reached:
         _, upper_bound = stage.estimate.interval
         doubts.append(f"The levels did not reach failure. The upper bound on pf is {upper_bound:.2g}.")
+    elif is_rough(stage, samples) and (stage.estimate.cov or 0) > _WORST_COV:
+        doubts.append(
+            f"The chains mixed slowly on the way to failure, and pf has a c.o.v. of {stage.estimate.cov:.2g}. It may "
+            "lie outside its interval. Raise samples."
+        )
     if stage.unfinished:
         doubts.append(
             f"{stage.unfinished:,} trials within reach of the posterior did not finish. With zero likelihood they "

@@ -86,7 +86,7 @@ def reach_posterior(chains: BUSChains, seed: int, chain_count: int, max_levels: 
 
     passed = [record.passed for record in chains.records]
     error = product_error([*passed, weights], chains.parents())
-    chains.level = chains.level.take(_resampled_rows(weights, stream(seed, STREAM, "resample")))
+    chains.level = chains.level.take(resampled_rows(weights, len(weights), stream(seed, STREAM, "resample")))
     return PosteriorStage(_log_evidence(passed, log_weights), error, reached, levels)
 
 
@@ -109,12 +109,12 @@ def _log_evidence(passed: list[Array], log_weights: Array) -> float:
     return log_region_probability + log_mean_weight
 
 
-def _resampled_rows(weights: Array, rng: np.random.Generator) -> Array:
-    """As many rows as there are weights, each drawn in proportion to its weight by systematic resampling."""
-    samples = len(weights)
+def resampled_rows(weights: Array, samples: int, rng: np.random.Generator) -> Array:
+    """So many rows, each drawn in proportion to its weight by systematic resampling."""
     positions = (np.arange(samples) + rng.random()) / samples
     rows = np.searchsorted(np.cumsum(weights) / weights.sum(), positions)
-    return np.minimum(rows, samples - 1)  # Rounding may leave the last cumulative weight just under a position.
+    # Rounding may leave the last cumulative weight just under a position.
+    return np.minimum(rows, np.flatnonzero(weights)[-1])
 
 
 def reach_failure(chains: BUSChains, failure: Failure, chain_count: int, max_levels: int) -> FailureStage:

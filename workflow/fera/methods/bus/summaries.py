@@ -8,19 +8,43 @@ from dataclasses import dataclass
 import numpy as np
 
 from fera.algorithms.sample_summary import SampleSummary
-from fera.core.arrays import Array
+from fera.core.arrays import Array, TrialStatus
+from fera.methods.bus.carried import CarriedResponses
 from fera.methods.bus.chains import BUSChains
-from fera.methods.bus.details import BUSDetails
-from fera.methods.bus.prior import sample_request
-from fera.methods.bus.stages import PosteriorStage
+from fera.methods.bus.details import BUSDetails, BUSLevel
+from fera.methods.bus.importance import WeightedPosterior
+from fera.methods.bus.prior import STREAM, sample_request
+from fera.methods.bus.stages import PosteriorStage, resampled_rows
 from fera.probability.inputs import Inputs, split_by_input
+from fera.probability.streams import stream
 from fera.problem.problem import Problem
 from fera.protocol.evaluation import evaluate
-from fera.protocol.trials import Outcomes, Trials
+from fera.protocol.trials import Outcomes, Trials, join
 from fera.reducers.genealogy import effective_samples, trace_ancestors
 from fera.reducers.intervals import student_quantile
 from fera.reducers.posterior import Posterior
 from fera.results.data import Response
+
+_FEWEST_EFFECTIVE = 10
+"""With fewer effective samples than this, a posterior mean is uncertain by about a third of the standard deviation."""
+
+_LEAST_DISTINCT_SHARE = 0.1
+"""If a smaller share of the samples than this is distinct, the chains have hardly moved."""
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """An unbiased estimate of the evidence, by its logarithm."""
+
+    log_value: float
+    log_variance: float
+    """The variance of the logarithm."""
+    freedom: float
+    """The degrees of freedom to which that variance is known."""
+
+    @staticmethod
+    def of_chains(stage: PosteriorStage) -> "Evidence":
+        return Evidence(stage.log_evidence, stage.error.log_variance, stage.error.freedom)
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +73,36 @@ class PosteriorSample:
             family_order=np.lexsort(ancestors),
             effective=effective_samples(chains.level.u, ancestors),
         )
+
+    @staticmethod
+    def of_weighted(
+        weighted: WeightedPosterior, samples: int, carried: CarriedResponses, seed: int
+    ) -> "PosteriorSample":
+        """By resampling the draws of all the modes. The copies of a draw are a family."""
+        modes = weighted.modes
+        weights = np.concatenate([share * mode.weights for share, mode in zip(weighted.shares, modes, strict=True)])
+        rng = stream(seed, STREAM, "resample", "modes")
+        # The draws are shuffled, so that any stretch of the samples has every mode in its proportion.
+        order = rng.permutation(len(weights))
+        families = resampled_rows(weights[order], samples, rng)
+        rows = order[families]
+        u = np.vstack([mode.u for mode in modes])[rows]
+        outcomes = join([mode.outcomes for mode in modes]).take(rows)
+        return PosteriorSample(
+            u=u,
+            outcomes=dataclasses.replace(outcomes, responses=carried.unpack(carried.pack(outcomes))),
+            family_order=np.arange(samples),
+            effective=effective_samples(u, [families]),
+        )
+
+    @property
+    def distinct(self) -> int:
+        return len(np.unique(self.u, axis=0))
+
+    @property
+    def has_collapsed(self) -> bool:
+        """Whether the samples are only a few points, or worth only a few."""
+        return self.least_effective < _FEWEST_EFFECTIVE or self.distinct < _LEAST_DISTINCT_SHARE * len(self.u)
 
     @property
     def least_effective(self) -> float:
@@ -80,19 +134,23 @@ def summarise_responses(names: Sequence[str], sources: Sequence[Outcomes]) -> di
     for source in sources:
         missing = set(names) - set(responses)
         selected = {name: values for name, values in source.responses.items() if name in missing}
-        summary = SampleSummary()
-        summary.add(dataclasses.replace(source, responses=selected))
-        responses.update(summary.responses())
+        for name, values in selected.items():
+            # A log-likelihood has no statistics where it is infinite, but the trial's other responses do.
+            is_infinite = np.isinf(values).reshape(len(values), -1).any(axis=1)
+            status = np.where(is_infinite, TrialStatus.not_converged, source.status)
+            summary = SampleSummary()
+            summary.add(Outcomes(source.tags, status, {name: values}))
+            responses.update(summary.responses())
     return {name: responses[name] for name in names if name in responses}
 
 
-def evidence_details(stage: PosteriorStage) -> BUSDetails:
+def evidence_details(evidence: Evidence, levels: list[BUSLevel]) -> BUSDetails:
     """The levels, and the interval ln(evidence) + σ²/2 ± t·σ. `lognormal_interval` gives the reason for the shift."""
-    std = math.sqrt(stage.error.log_variance)
-    centre = stage.log_evidence + std**2 / 2
-    half_width = student_quantile(stage.error.freedom) * std
+    std = math.sqrt(evidence.log_variance)
+    centre = evidence.log_value + std**2 / 2
+    half_width = student_quantile(evidence.freedom) * std
     return BUSDetails(
         log_evidence_std=std,
         log_evidence_interval=[centre - half_width, centre + half_width],
-        levels=stage.levels,
+        levels=levels,
     )
