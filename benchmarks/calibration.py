@@ -27,6 +27,7 @@ from calibration_rows import Run
 ROW_MODULES = [
     "calibration_rows",
     "calibration_fragility",
+    "calibration_bus",
 ]
 """The files beside this one whose `ROWS` name the methods that can be run."""
 
