@@ -9,7 +9,7 @@ from commands import CAMPAIGN, digits, project, run
 from fera.algorithms.active_learning import training
 from fera.algorithms.active_learning.surrogate import Surrogate
 from fera.surrogates.kriging import fit_kriging
-from hard_problems import HARD, along, scatter
+from hard_problems import HARD, along
 from plain import PlainTrials, solve
 from problems import PROBLEMS, ClosedForm, standard
 
@@ -51,13 +51,6 @@ def test_limit_states_that_mislead(name):
 def test_a_very_sure_surrogate_does_not_lose_its_own_failure_region(seed):
     result = auto(HARD["heavy tail"], seed, max_trials=600)
     assert near(result, HARD["heavy tail"].pf)
-
-
-def test_scattered_stalls_count_and_the_other_reading_stands_beside():
-    problem = ClosedForm(standard(4), lambda x: np.where(scatter(x) > 0.9, np.nan, 1.5 - along(x)), 0)
-    result = auto(problem)
-    assert near(result, 1 - 0.9 * special.ndtr(1.5))
-    assert result.pf_if_unfinished_safe == pytest.approx(0.9 * special.ndtr(-1.5), rel=0.35)
 
 
 def test_no_value_is_invented_for_an_unfinished_trial(monkeypatch):

@@ -15,6 +15,8 @@ from fera.results.data import Status
 _LEAST_FURTHER_TRIALS = 200
 """The second reading may take twice the trials of the first, or this many more. It is there to show whether the
 setting matters, so it must not cost many times what was asked for."""
+_TRIALS_FACTOR_WITH_NEIGHBOURS = 3
+"""Where stalls are resolved it may take so many times as much, since it also runs neighbours, and may be the answer."""
 
 _SAME_PF = 1e-3
 """Two readings of pf that differ by less than this share agree in the three digits that are shown."""
@@ -41,10 +43,14 @@ def with_both_readings(result: Result, count: int, failures: int, read_again: Ca
         return _annotated(result, count, None, warning if result.responses else None)
 
     most_trials = result.trials + max(result.trials, _LEAST_FURTHER_TRIALS)
+    if result.stalls is not None:
+        most_trials *= _TRIALS_FACTOR_WITH_NEIGHBOURS
     try:
         other = read_again(most_trials)
     except TooManyTrials:
         other = None
+    if other and other.stalls and other.stalls["resolved"]:
+        return _without_cut_short_numbers(result, other, count)
     if other and _same_answer(result, other) and (all_fail_anyway or _counts_failures(other)):
         warning = (
             f"{counted} pf is {words.probability(result.pf)} whether those count as finished or not, but any moments "
@@ -63,6 +69,19 @@ def with_both_readings(result: Result, count: int, failures: int, read_again: Ca
     warning = f"{counted} With those numbers, {_answer(result)}. {second} {_CHOICE}"
     status: Status = "failed" if result.status == "failed" else "unreliable"
     return dataclasses.replace(_annotated(result, count, other, warning), status=status)
+
+
+def _without_cut_short_numbers(first: Result, second: Result, count: int) -> Result:
+    """A model that is run to collapse on purpose does not give up at isolated points, so the second reading leads."""
+    assert second.stalls
+    warning = (
+        "In some trials the analysis gave up, and the model still returned numbers. Those are left out, since "
+        "neighbouring trials finish."
+    )
+    if second.stalls["resolved"] >= second.stalls["collapses"] or second.status == "failed":
+        return _annotated(second, count, second, f'{warning} gave_up = "not-converged" in the model saves trials.')
+    warning += f" But most lie in a region of their own, and with their numbers {_answer(first)}. {_CHOICE}"
+    return dataclasses.replace(_annotated(second, count, second, warning), status="unreliable")
 
 
 def _counts_failures(result: Result) -> bool:

@@ -86,6 +86,8 @@ def _probability_figures(result: ResultData) -> list[tuple[str, str]]:
     ]
     if result.pf is not None and result.pf_if_unfinished_safe not in (None, result.pf):
         figures.append(("if unfinished trials are safe", words.probability(result.pf_if_unfinished_safe)))
+    if result.pf_if_unfinished_failed not in (None, result.pf):
+        figures.append(("if stalls are failures", words.probability(result.pf_if_unfinished_failed)))
     return figures
 
 

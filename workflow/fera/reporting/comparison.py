@@ -32,9 +32,11 @@ def comparison(entries: Sequence[Entry]) -> list[Row]:
         *_rows(entry.view.comparison_rows(entry.result) for entry in entries),
         *_rows(map(_posterior_cells, results)),
         *_other_reading_rows(results),
+        *_rows(map(_stalls_as_failures_cells, results)),
         *_rows(map(_gave_up_cells, results)),
         *_rows(moment_cells(result, units) for result in results)[: 2 * _MOST_LISTED],
         *_trial_rows(results),
+        *_rows(map(_stall_cells, results)),
     ]
 
 
@@ -85,6 +87,19 @@ def _other_reading_rows(results: Sequence[ResultData]) -> list[Row]:
     if not any(result.failure for result in results) or not any(map(_unfinished, results)):
         return []
     return [["pf if unfinished are safe", *(words.probability(result.pf_if_unfinished_safe) for result in results)]]
+
+
+def _stalls_as_failures_cells(result: ResultData) -> dict[str, str]:
+    if result.pf_if_unfinished_failed in (None, result.pf):
+        return {}
+    return {"pf if unfinished all fail": words.probability(result.pf_if_unfinished_failed)}
+
+
+def _stall_cells(result: ResultData) -> dict[str, str]:
+    if not result.stalls or not _unfinished(result):
+        return {}
+    rows = {"resolved": "stalls resolved", "collapses": "collapses", "undecided": "undecided points"}
+    return {row: f"{result.stalls[key]:,}" for key, row in rows.items()}
 
 
 def _gave_up_cells(result: ResultData) -> dict[str, str]:

@@ -53,6 +53,7 @@ def _single_values(result: ResultData) -> dict[str, Any]:
         "cov": result.cov,
         "beta": result.beta,
         "pf_if_unfinished_safe": result.pf_if_unfinished_safe,
+        "pf_if_unfinished_failed": result.pf_if_unfinished_failed,
         "log_evidence": result.log_evidence,
         "trials": result.trials,
         "unfinished": sum(result.unfinished.values()),

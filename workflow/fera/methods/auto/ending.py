@@ -99,10 +99,11 @@ class Ending:
         """Work out what those that count as safe would add to pf. The interval allows for those in pockets."""
         training_set = self.design.training_set
         safe = training_set[~training_set.failed]
-        of_stalls = readings.probability_of_stalls(self.learner, safe, safe.stalled, may_be_unseen=True)
-        self.answer.best = dataclasses.replace(self.answer.best, pf_if_unfinished_failed=min(pf + of_stalls, 1.0))
+        if readings.keep_near_limit_state(self.learner, safe):
+            of_stalls = readings.probability_of_stalls(self.learner, safe, safe.stalled)
+            self.answer.best = dataclasses.replace(self.answer.best, pf_if_unfinished_failed=min(pf + of_stalls, 1.0))
 
-        of_pockets = readings.probability_of_stalls(self.learner, safe, safe.in_pocket, may_be_unseen=False)
+        of_pockets = readings.probability_of_stalls(self.learner, safe, safe.in_pocket)
         self._raise_upper_bound(of_pockets)
         if of_pockets > _GREATEST_POCKETS_OVER_PF * pf:
             self.answer.doubts.append(

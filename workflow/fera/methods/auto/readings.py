@@ -17,8 +17,8 @@ _TARGET_COV = 0.2
 _MOST_ROUNDS = 4
 """This reading only stands beside pf, so it gets a looser target and few trials."""
 
-_CONFINED_LEVEL = 0.02
-"""The safest trials are taken to stall less than others if an even spread would spare them less often than this."""
+_EVEN_SPREAD_LEVEL = 0.02
+"""The significance at which stalls are taken not to be evenly spread. It is low, since that lowers their reading."""
 
 
 def pf_if_unfinished_safe(learner: Learner, pf: float, unfinished_share: float) -> tuple[float, bool]:
@@ -56,35 +56,28 @@ def by_further_rounds(learner: Learner, surrogate_pf: float) -> tuple[float, boo
     return estimate, False
 
 
-def probability_of_stalls(learner: Learner, safe: Observations, stalled: Array, *, may_be_unseen: bool) -> float:
+def keep_near_limit_state(learner: Learner, safe: Observations) -> bool:
+    """Whether the stalls among the `safe` trials spare too many of the safest to be evenly spread."""
+    if not safe.stalled.any():
+        return False
+    margins = learner.surrogate.system_margin(safe.u)
+    share_within_reach = np.mean(margins <= margins[safe.stalled].max())
+    return bool(share_within_reach ** safe.stalled.sum() < _EVEN_SPREAD_LEVEL)
+
+
+def probability_of_stalls(learner: Learner, safe: Observations, stalled: Array) -> float:
     """The probability of a safe point that stalls as do those of the `safe` trials which are marked as `stalled`.
 
     Most trials lie near the limit state, where a solver has the most trouble. So the chance of a stall is fitted as a
-    falling function of the margin, by isotonic regression, and is then summed over the population. With
-    `may_be_unseen`, the safest trials are not taken to be free of stalls unless they are enough to show it.
+    falling function of the margin, by isotonic regression, and is then summed over the population.
     """
     if not stalled.any():
         return 0.0
     margins = learner.surrogate.system_margin(safe.u)
     order = np.argsort(margins)
-    stalled = stalled[order]
-    fit = optimize.isotonic_regression(stalled.astype(float), increasing=False)
-    chances = fit.x
-    if may_be_unseen:
-        start = _start_of_last_even_share(stalled, fit.blocks[:-1])
-        chances[start:] = stalled[start:].mean()
+    chances = optimize.isotonic_regression(stalled[order].astype(float), increasing=False).x
 
     population = learner.population
     is_safe = population.scores > 0
     population_margins = learner.surrogate.system_margin(population.u[is_safe])
     return float(population.weights[is_safe] @ np.interp(population_margins, margins[order], chances))
-
-
-def _start_of_last_even_share(stalled: Array, block_starts: Array) -> int:
-    """The first block from which on the stalls could be evenly spread, for all that the trials show."""
-    safest_stall = np.flatnonzero(stalled)[-1]
-    for start in block_starts[block_starts <= safest_stall]:
-        chance_of_none_beyond = ((safest_stall + 1 - start) / (len(stalled) - start)) ** stalled[start:].sum()
-        if chance_of_none_beyond > _CONFINED_LEVEL:
-            return int(start)
-    return int(block_starts[-1])

@@ -5,6 +5,9 @@ from dataclasses import dataclass, field
 
 from fera.protocol.stalls.examination import Finding, Verdict, lines_in
 
+_REFINEMENTS = 20
+"""Of the count of unresolved points, on which its own estimate depends. It settles within a few."""
+
 
 @dataclass
 class StallTally:
@@ -60,9 +63,12 @@ class StallTally:
 
         If a line fails with the chance f, then n lines leave fⁿ / (1 - fⁿ) points unresolved for each resolved.
         """
-        # One more success is assumed, so that a few unlucky points do not make f equal to one.
-        line_fails = self._safe_after_several_lines / (self._safe_by_lines_allowed.total() + 1)
+        resolved = self._safe_by_lines_allowed.total()
         unresolved = 0.0
-        for lines, count in self._safe_by_lines_allowed.items():
-            unresolved += count * line_fails**lines / (1 - line_fails**lines)
-        return min(unresolved, self.verdicts[Verdict.COLLAPSE])
+        for _ in range(_REFINEMENTS):
+            # The first line failed for the unresolved too. One more success is assumed, which keeps f under one.
+            line_fails = (self._safe_after_several_lines + unresolved) / (resolved + unresolved + 1)
+            by_lines = self._safe_by_lines_allowed.items()
+            unresolved = sum(count * line_fails**lines / (1 - line_fails**lines) for lines, count in by_lines)
+            unresolved = min(unresolved, self.verdicts[Verdict.COLLAPSE])
+        return unresolved
