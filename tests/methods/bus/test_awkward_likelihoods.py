@@ -85,6 +85,13 @@ def test_a_proof_load_that_few_survive_leaves_no_trial_unfinished():
     assert results[0].prior_responses["L"].mean == 0
 
 
+@pytest.mark.filterwarnings("ignore:.* encountered in:RuntimeWarning:(fera.reducers|numpy)")
+@pytest.mark.parametrize("zero", [-1e10, -1e30, np.finfo(float).min])
+def test_a_huge_number_serves_for_minus_infinity_and_hides_no_mode(zero):
+    exact = mixture([bell([1, 1], 0.2).with_evidence(1), bell([-1, 1], 0.025).with_evidence(1)], np.eye(2)[0])
+    assert_evidence(update(lambda x: np.where(x[:, 1] > 0, exact.log_likelihood(x), zero), 2), math.log(2))
+
+
 def test_a_likelihood_that_is_always_zero_or_sometimes_infinite_is_named():
     nowhere = update(lambda x: np.full(len(x), -np.inf), 1)
     assert nowhere.status == "failed"

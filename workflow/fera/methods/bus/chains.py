@@ -24,6 +24,9 @@ _SAME_DIRECTION = 0.9
 _REMEMBERED_SHARE = 8
 """One in this many of a level's samples is remembered for the search for modes. Those of a chain are much alike."""
 
+_DEEPEST = 1e15
+"""A log-likelihood this far under the best stands for -∞. A real one would need a noise of under 1e-7 of the prior."""
+
 
 @dataclass(frozen=True)
 class _Target:
@@ -79,9 +82,15 @@ class BUSChains:
         self._mode_density = density
 
     def visited(self) -> tuple[Array, Array]:
-        """Distinct points from every level up to the posterior, and their log-likelihoods, none of which is -∞."""
+        """Distinct points from every level up to the posterior, and their log-likelihoods.
+
+        Those on a floor, or as good as -∞, are left out. They say nothing of the likelihood's shape.
+        """
         rows = np.unique(np.vstack(self._visited), axis=0)
-        rows = rows[np.isfinite(rows[:, -1])]
+        rows = rows[rows[:, -1] >= rows[:, -1].max() - _DEEPEST]
+        is_lowest = rows[:, -1] == rows[:, -1].min()
+        if 1 < is_lowest.sum() < len(rows):
+            rows = rows[~is_lowest]
         return rows[:, :-1], rows[:, -1]
 
     def outcomes(self) -> Outcomes:

@@ -36,6 +36,9 @@ _MOST_SETBACKS = 2
 _SETBACK_FACTOR = 0.1
 """A climb that meets zero likelihood, or finds no higher point, tries again with differences this much shorter."""
 
+_CLIFF = 1e9
+"""A change in height of this much over one difference is the edge of a region of zero likelihood, however written."""
+
 _WIDTHS_AGREE = 3.0
 """The curvature at the top is believed once its differences were taken within this factor of the widths it gives."""
 
@@ -91,7 +94,7 @@ class Climb:
 
     def newton_step(self, heights: Array) -> Array | None:
         """Fit the bell to the heights at the stencil. Gives the step to its top, or None if there is none to take."""
-        if not np.isfinite(heights).all():
+        if (abs(heights - self.height) > _CLIFF).any():
             self.set_back()
             return None
         slope, curvature = self._derivatives(heights - self.height)

@@ -126,7 +126,7 @@ def _floor(log_likelihoods: Array, wanted: int) -> float | None:
     if top_of_bulk == -math.inf:
         return -math.inf
     finite = descending[np.isfinite(descending)]
-    spread = top_of_bulk - float(np.median(finite))
+    spread = top_of_bulk - float(finite[len(finite) // 2])
     if spread > _NEARLY_FLAT or len(finite) < 2 * wanted:
         return None
 
