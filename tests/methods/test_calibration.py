@@ -26,6 +26,10 @@ def test_monte_carlo():
     assert_calibrated(fera.MonteCarlo, {"target_cov": 0.15}, len(FAMILIES), pf_range=(3e-3, 1e-2))
 
 
+def test_importance_sampling():
+    assert_calibrated(fera.ImportanceSampling, {}, len(FAMILIES))
+
+
 def test_subset_simulation():
     assert_calibrated(fera.SubsetSimulation, {}, len(FAMILIES))
 
