@@ -32,6 +32,8 @@ WIDE_SPREAD = 3.0
 """The standard deviation of v on half of the lines. These meet failure regions that lie off to the side of α."""
 SIDEWAYS_MARGIN = 1.5
 """How far past β a region to the side raises a doubt. It is generous, since a count of wide lines is noisy."""
+PARALLEL_MARGIN = 3.0
+"""The same for lines that fail from end to end. A limit state that merely bends seldom gives one, so fewer suffice."""
 FEWEST_LINES = 40
 FEWEST_EFFECTIVE_LINES = 20
 """When fewer lines than this carry pf, their variance is too uncertain to give an interval."""
@@ -230,7 +232,10 @@ def fails_sideways(wide_lines: Sequence[Line], pf: float) -> bool:
     """
     share_failed = np.mean([1 - probability_of(State.SAFE, line) for line in wide_lines])
     beta = -special.ndtri(min(pf, 1.0))
-    return bool(share_failed - pf > special.ndtr(-(beta + SIDEWAYS_MARGIN) / WIDE_SPREAD))
+    if share_failed - pf > special.ndtr(-(beta + SIDEWAYS_MARGIN) / WIDE_SPREAD):
+        return True
+    share_never_safe = np.mean([State.SAFE not in line.values() for line in wide_lines])
+    return bool(share_never_safe - pf > special.ndtr(-(beta + PARALLEL_MARGIN) / WIDE_SPREAD))
 
 
 def interval(pf: float, standard_error: float, effective_lines: float, unresolved: float) -> tuple[float, float]:

@@ -83,6 +83,17 @@ def test_a_region_to_the_side_is_counted_or_doubted(line_sampling, size, beyond)
     assert misses(trusted, 1 - special.ndtr(3) ** 2) <= most_misses(len(trusted))
 
 
+@pytest.mark.slow
+def test_a_distant_region_to_the_side_is_seldom_missed(line_sampling):
+    """It holds the share Φ(-5/3) of the 100 wide lines, so under one run in a hundred has none in it."""
+
+    def response(x):
+        return np.where(x[:, 1] > 5, np.nan, x[:, 0])
+
+    results = [solve(line_sampling(), standard(5), response, "y > 5.3", seed) for seed in range(60)]
+    assert sum(result.status == "ok" for result in results) <= 2
+
+
 @pytest.mark.parametrize(
     ("function", "failure", "pf"),
     [
