@@ -15,7 +15,7 @@ from fera.algorithms.active_learning.surrogate import Surrogate
 from fera.core.arrays import Array
 from fera.methods.auto.neighbours import stages_for
 from fera.methods.auto.strays import find_strays
-from fera.methods.auto.tracing import EXPLORATION_LABEL, trace_inward
+from fera.methods.auto.tracing import EXPLORATION_LABEL, trace_inward, turn_to_normal
 
 SURELY_SAFE = 3.0
 """Above this score the surrogate gives failure about one chance in a thousand, so a failure there contradicts it."""
@@ -94,6 +94,9 @@ def _explore_with_widened_spread(
 
     scores = surrogate.score(observed.u)
     unexpected = observed.failed & (scores > SURELY_SAFE)
+    if surrogate.collapse is None:
+        # However unsure it is of the margin out here, it does not know that trials can collapse.
+        unexpected |= ~observed.finished & (scores > 0)
     strays = find_strays(design, observed.u[unexpected & observed.may_be_stray], rng, train=False)
     safest_first = np.argsort(-scores)
     failures = [observed.u[row] for row in safest_first if unexpected[row] and not _is_among(observed.u[row], strays)]
@@ -120,6 +123,8 @@ def _trace_failures(
         if fruitless == _MOST_FRUITLESS_TRACES:
             break
         point, converged = trace_inward(design, failure)
+        if _is_unknown_to(surrogate, point):
+            point, converged = turn_to_normal(design, point)
         matters = math.hypot(*point) <= farthest
         if matters and _is_unknown_to(surrogate, point):
             findings.region_points.append(point)

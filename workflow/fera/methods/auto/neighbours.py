@@ -23,10 +23,13 @@ Mistaken collapses are too rare to raise the chance above the first of these, so
 
 
 def stages_for(design: ExperimentalDesign, surrogate: Surrogate, u: Array) -> Array:
-    """For points that teach the surrogate. Until some stall has been met, one among confirmed collapses gets none."""
+    """For points that teach the surrogate."""
     chance = surrogate.chance_of_collapse(u)
-    most = design.usual_stages
-    return np.select([chance > _LIKELY_COLLAPSE, chance > _POSSIBLE_COLLAPSE], [most - 2, most - 1], default=most)
+    return np.select(
+        [chance > _LIKELY_COLLAPSE, chance > _POSSIBLE_COLLAPSE],
+        [stages_among_collapses(design), stages_near_known_failure(design)],
+        default=design.usual_stages,
+    )
 
 
 def stages_for_samples(design: ExperimentalDesign, surrogate: Surrogate, u: Array, shares_of_pf: Array) -> Array:
@@ -39,3 +42,8 @@ def stages_for_samples(design: ExperimentalDesign, surrogate: Surrogate, u: Arra
 def stages_near_known_failure(design: ExperimentalDesign) -> int:
     """If that failure is a collapse, many of these trials will not converge."""
     return design.usual_stages - 1
+
+
+def stages_among_collapses(design: ExperimentalDesign) -> int:
+    """Where others have been confirmed all around. That is none, until the model has been seen to stall."""
+    return design.usual_stages - 2

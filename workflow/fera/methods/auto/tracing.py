@@ -6,11 +6,12 @@ It needs no gradient, so it also serves where the margin is flat or trials do no
 import math
 
 import numpy as np
+from scipy import linalg
 
 from fera.algorithms import exploration
 from fera.algorithms.active_learning.experimental_design import ExperimentalDesign, Observations
 from fera.core.arrays import Array
-from fera.methods.auto.neighbours import stages_near_known_failure
+from fera.methods.auto.neighbours import stages_among_collapses, stages_near_known_failure
 
 EXPLORATION_LABEL = "auto-exploration"
 
@@ -23,6 +24,17 @@ _SMALL_STEP_SQUARED = 0.01
 _REFINEMENTS = 2
 """Each cuts the gap that holds the limit state into eight, so two leave 1/512 of the starting distance."""
 
+_MOST_TURNS_TO_NORMAL = 3
+"""One is enough for a plane. Each takes some six trials for each variable."""
+_SETTLED_ANGLE = math.radians(25)
+"""After a turn by less than this, a limit state of any usual curvature has its nearest point close by."""
+_SIDE_STEP = 0.1
+"""As a share of the distance from the origin. It is far more than the gap to the limit state, and still local."""
+_BISECTIONS = 6
+"""They fix each tilt of the limit state to about 1.4°."""
+_SHARES_OF_TURN = (0.5, 1.0)
+"""The normal leads straight to the nearest point of a plane. Half the turn serves a limit state that bends away."""
+
 
 def trace_inward(design: ExperimentalDesign, start: Array) -> tuple[Array, bool]:
     """The nearest failure that a few waves find from a failed point, and whether they stopped for want of progress."""
@@ -33,6 +45,40 @@ def trace_inward(design: ExperimentalDesign, start: Array) -> tuple[Array, bool]
         if math.hypot(*nearest.u[0]) > _STALLED_PROGRESS * math.hypot(*point):
             return nearest.u[0], True
     return nearest.u[0], False
+
+
+def turn_to_normal(design: ExperimentalDesign, point: Array) -> tuple[Array, bool]:
+    """As `trace_inward`, from a point on the limit state, and by nothing but whether trials fail.
+
+    It is dearer, but it finds its way where failure is sudden and hangs on many variables together.
+    """
+    for _ in range(_MOST_TURNS_TO_NORMAL):
+        outward = point / math.hypot(*point)
+        normal = _normal_at(design, point)
+        directions = [(1 - share) * outward + share * normal for share in _SHARES_OF_TURN]
+        point = _nearest_failure_along(design, directions, point).u[0]
+        if point @ outward > math.cos(_SETTLED_ANGLE) * math.hypot(*point):
+            return point, True
+    return point, False
+
+
+def _normal_at(design: ExperimentalDesign, point: Array) -> Array:
+    """The limit state's unit normal, which points into failure.
+
+    Around the point, a half circle leads from the safe side, by way of a tangent t, to the side that fails. It crosses
+    the limit state at an angle φ from t, where tan φ = -(normal·t) / (normal·outward). All the tangents are bisected
+    side by side.
+    """
+    radius = math.hypot(*point)
+    outward = point / radius
+    tangents = linalg.null_space(outward[None]).T
+    tilts = np.zeros(len(tangents))
+    for bisection in range(_BISECTIONS):
+        steps = np.cos(tilts)[:, None] * tangents + np.sin(tilts)[:, None] * outward
+        observed = _run_unchecked(design, point + _SIDE_STEP * radius * steps)
+        tilts += np.where(observed.failed, -1, 1) * math.pi / 2 ** (bisection + 2)
+    normal = outward - np.tan(tilts) @ tangents
+    return normal / np.linalg.norm(normal)
 
 
 def _promising_directions(design: ExperimentalDesign, failure: Observations) -> list[Array]:
@@ -85,3 +131,8 @@ def _nearest_failure_among(design: ExperimentalDesign, u: Array) -> Observations
 
 def _run(design: ExperimentalDesign, u: Array) -> Observations:
     return design.run(u, EXPLORATION_LABEL, train=False, stages=stages_near_known_failure(design))
+
+
+def _run_unchecked(design: ExperimentalDesign, u: Array) -> Observations:
+    """For trials in which a stall that is taken for a collapse would do little harm."""
+    return design.run(u, EXPLORATION_LABEL, train=False, stages=stages_among_collapses(design))
