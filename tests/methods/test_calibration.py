@@ -38,3 +38,9 @@ def test_subset_simulation():
 @pytest.mark.parametrize("sampler", ["adaptive", "metropolis"])
 def test_subset_simulation_on_more_draws(sampler):
     assert_calibrated(fera.SubsetSimulation, {"sampler": sampler}, 3 * len(FAMILIES))
+
+
+@pytest.mark.slow
+def test_auto():
+    """Its own computing grows with the levels and the variables, so these are kept few."""
+    assert_calibrated(fera.Auto, {}, len(FAMILIES), pf_range=(1e-4, 1e-2), dimension_range=(2, 6))

@@ -2,6 +2,7 @@
 
 import gzip
 import json
+import math
 import shutil
 import tarfile
 
@@ -81,8 +82,14 @@ def test_its_campaign_replays_without_a_new_trial(release, sample):
     arguments = ["run", "campaign.toml", "--json", "--dashboard", "off", "--workers", "1"]
     released = strict(run_python("-m", "fera", *arguments, cwd=sample, source=source))["analyses"]
     replayed = run(sample / "campaign.toml", "--workers", 1)
-    assert [entry["new_trials"] for entry in replayed] == [0] * len(released)
     for current, expected in zip(replayed, released, strict=True):
+        if current["method"] == "auto":
+            # This model has a region of collapse, and auto now runs neighbours there, to tell that from stalls.
+            assert (current["status"], current["stalls"]["resolved"]) == (expected["status"], 0)
+            assert current["new_trials"] < current["trials"]
+            assert current["pf"] == pytest.approx(expected["pf"], rel=3 * math.hypot(current["cov"], expected["cov"]))
+            continue
+        assert current["new_trials"] == 0
         assert_holds(current, expected, ignoring=("new_trials", *PROSE))
         assert len(current["warnings"]) == len(expected["warnings"])
 

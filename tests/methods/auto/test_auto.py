@@ -7,7 +7,11 @@ from scipy import special, stats
 import fera
 from commands import CAMPAIGN, digits, project, run
 from fera.algorithms.active_learning import training
+from fera.algorithms.active_learning.experimental_design import ExperimentalDesign
 from fera.algorithms.active_learning.surrogate import Surrogate
+from fera.methods.auto.tracing import turn_to_normal
+from fera.problem.failure import parse_failure
+from fera.problem.problem import Problem
 from fera.surrogates.kriging import fit_kriging
 from hard_problems import HARD, along
 from plain import PlainTrials, solve
@@ -145,3 +149,14 @@ def test_importance_is_alpha_squared_for_a_plane_and_sees_both_sides_of_a_variab
     plane = auto(ClosedForm(standard(3), lambda x: 3 - 0.6 * x[0] + 0.8 * x[1], 0)).details["importance"]
     assert list(plane.values()) == pytest.approx([0.36, 0.64, 0], abs=0.03)
     assert auto(ClosedForm(standard(2), lambda x: 9 - x[1] ** 2, 0)).details["importance"]["x[1]"] > 0.97
+
+
+@pytest.mark.parametrize("dimension", [2, 12])
+def test_a_trace_turns_to_the_nearest_point_of_a_collapse_that_no_variable_shows(dimension):
+    rng = np.random.default_rng(dimension)
+    normal, across = np.linalg.qr(rng.standard_normal((dimension, 2)))[0].T
+    trials = PlainTrials(lambda x: np.where(x @ normal > 4, np.nan, 1.0))
+    design = ExperimentalDesign(Problem(standard(dimension), parse_failure("y < 0"), seed=0), trials, budget=1000)
+    point, has_settled = turn_to_normal(design, 4.01 * normal + 9 * across)
+    assert has_settled
+    assert np.linalg.norm(point) == pytest.approx(4, rel=0.01)

@@ -1,6 +1,7 @@
 """The default method: importance sampling from a surrogate, corrected by real trials.
 
 - `method` is what users call. It runs `search`, and `fallback` if that gives the surrogate up.
+- `subset_runs` has the runs that the fallback averages.
 - `search` decides after each round whether to go on, to check for something that was missed, or to stop.
 - `ending` does what is left when the search stops.
 - `learner` holds the surrogate, and runs the trials that the search decides on.

@@ -72,6 +72,11 @@ class Analysis:
         return dataclasses.replace(estimate, interval=(self._least_lower_bound, upper))
 
     @property
+    def is_led_by_response(self) -> bool:
+        """If not, pf is from runs that use only whether a trial fails."""
+        return self._why_narrowed is None
+
+    @property
     def account(self) -> tuple[str, ...]:
         """What was done beyond a single run and its check, and why."""
         sentences = []

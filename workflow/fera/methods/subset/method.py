@@ -178,9 +178,10 @@ class SubsetSimulation:
         )
 
 
-def run_once(method: SubsetSimulation, problem: Problem, trials: Trials) -> Result:
+def run_once(method: SubsetSimulation, problem: Problem, trials: Trials) -> tuple[Result, Analysis]:
     """A run with its check but no repeats, for a caller that averages runs itself."""
-    return method._result(method._checked_analysis(problem, trials))
+    analysis = method._checked_analysis(problem, trials)
+    return method._result(analysis), analysis
 
 
 def _responses(
