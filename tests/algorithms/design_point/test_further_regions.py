@@ -42,6 +42,15 @@ def test_three_members_among_many_inputs_are_noticed_whatever_the_seed():
     assert np.mean([owns_up(result) for result in results]) >= 0.9
 
 
+@pytest.mark.slow
+def test_a_hidden_second_region_is_missed_in_under_one_run_in_thirty():
+    def model(x):
+        return np.minimum(3.5 - x[:, 0], 5 * (3.5 - x[:, 1]))
+
+    results = [solve(fera.FORM(), standard(12), model, "y < 0", seed) for seed in range(600)]
+    assert np.mean([not owns_up(result) for result in results]) < 1 / 30
+
+
 def test_a_ring_is_unreliable():
     inputs = fera.Inputs({"a": fera.Normal(mean=0.02, std=1), "b": fera.Normal(mean=0.05, std=1)})
     result = solve(fera.FORM(), inputs, lambda x: {"a": x[:, 0], "b": x[:, 1]}, "hypot(a, b) > 3.5")
@@ -62,11 +71,11 @@ def test_design_points_are_found_up_to_the_number_asked_for():
     assert owns_up(some)
 
 
-def test_a_plane_pays_for_twenty_probes_and_they_stay_at_plausible_inputs():
+def test_a_plane_pays_for_34_probes_and_they_stay_at_plausible_inputs():
     trials = PlainTrials(lambda x: 4 - x.sum(axis=1) / 50**0.5)
     result = solve(fera.FORM(), standard(50), trials, "y < 0")
     assert len(result.warnings) == 1
-    assert len(trials.requests[-1].points) == 20
+    assert len(trials.requests[-1].points) == 34
     assert abs(trials.points).max() < 7.5
 
 

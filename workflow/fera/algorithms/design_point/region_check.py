@@ -14,9 +14,9 @@ from fera.core.arrays import Array
 from fera.problem.problem import Problem
 from fera.reducers.regions import Region
 
-_QUICK_PAIRS = 10
-"""For a problem that seems to have one design point. They meet a second region that is as likely in nine runs of ten,
-and one of two such in 99 of 100."""
+_QUICK_PAIRS = 17
+"""For a problem that seems to have one design point. One pair in five meets a second region that is as likely, so
+about one run in forty misses it."""
 _CLOSER_LOOK = Effort(pairs=20, most_fruitless=2, most_regions=3)
 """For one that shows signs of more. Three regions are enough to show that pf is too low, and finding them all would
 take as many trials as importance sampling."""
