@@ -20,7 +20,7 @@ from fera.algorithms.design_point.cut_sets import CutSet
 from fera.algorithms.design_point.discrepancy import Discrepancy, worth_a_warning
 from fera.algorithms.design_point.evaluator import Evaluator
 from fera.algorithms.design_point.fit import Fit, InvalidFit
-from fera.algorithms.design_point.fit_check import check_fit
+from fera.algorithms.design_point.fit_check import check_fit, check_formula
 from fera.algorithms.design_point.more_points import add_design_points
 from fera.algorithms.design_point.multi_start import MultiStartResult
 from fera.algorithms.design_point.point import SearchPoint
@@ -199,6 +199,7 @@ def _find_discrepancies(
         off_the_fit = evaluator.run(check_fit(nearest, fits[nearest], others, problem.seed))
         found.append(off_the_fit)
         fit_factor = off_the_fit.factor
+        found.append(check_formula([fits[point] for point in points if not point.is_joint]))
     if points and not search.origin_fails:
         fitted = [fits[point].curved_region or fits[point].region for point in points]
         evaluator.tolerate_missing_values()

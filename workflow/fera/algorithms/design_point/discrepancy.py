@@ -38,8 +38,10 @@ def worth_a_warning(discrepancies: Sequence[Discrepancy]) -> list[Discrepancy]:
     large = [discrepancy for discrepancy in discrepancies if not discrepancy.is_negligible]
     if len(large) == 1:
         return large
-    if not large and not _is_negligible(math.prod(discrepancy.factor for discrepancy in discrepancies)):
-        large = [max(discrepancies, key=lambda discrepancy: discrepancy.factor)]
+    joint_factor = math.prod(discrepancy.factor for discrepancy in discrepancies)
+    if not large and not _is_negligible(joint_factor):
+        most_extreme = max if joint_factor > 1 else min
+        large = [most_extreme(discrepancies, key=lambda discrepancy: discrepancy.factor)]
     return [discrepancy.without_factor() for discrepancy in large]
 
 

@@ -131,6 +131,16 @@ def check_fit(point: SearchPoint, fit: Fit, other_points: Sequence[SearchPoint],
     return _discrepancy(check.factor(offsets), is_pinned_down=check.pins_down(offsets))
 
 
+def check_formula(fits: Sequence[Fit]) -> Discrepancy:
+    """How far the formula for the fits' probabilities is from their exact ones. It takes no trial."""
+    by_formula = [special.log_ndtr(-fit.region.betas.max()) for fit in fits]
+    factor = float(special.softmax(by_formula) @ [fit.formula_factor for fit in fits])
+    finding = "The formula strays from the exact probability beyond the fitted paraboloid"
+    side = "low" if factor > 1 else "high"
+    with_factor = f"{finding}: pf may be roughly {_times(factor)} times too {side}."
+    return Discrepancy(factor, with_factor, f"{finding}, and is too {side} for it.")
+
+
 def _true_offsets(check: _Check, linear_offsets: Array) -> Waves[Array]:
     """Correct offsets that take the margin for linear along the normal, which a yielding structure's is not.
 
@@ -164,5 +174,11 @@ def _discrepancy(factor: float, *, is_pinned_down: bool) -> Discrepancy:
     finding = "Trials beside the design point lie off the approximation"
     side = "low" if factor > 1 else "high"
     without_factor = f"{finding}: pf may be too {side}, by a factor that they cannot pin down."
-    with_factor = f"{finding}: pf may be roughly {max(factor, 1 / factor):.2g} times too {side}."
+    with_factor = f"{finding}: pf may be roughly {_times(factor)} times too {side}."
     return Discrepancy(factor, with_factor if is_pinned_down else without_factor, without_factor)
+
+
+def _times(factor: float) -> str:
+    """The factor or its reciprocal, whichever is over 1, to two digits."""
+    rounded = float(f"{max(factor, 1 / factor):.2g}")
+    return f"{rounded:g}"

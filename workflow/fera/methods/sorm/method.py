@@ -1,6 +1,7 @@
 """The second-order reliability method, with a paraboloid fitted to the curvatures at the design point."""
 
 import dataclasses
+import math
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -17,6 +18,7 @@ from fera.core import checks
 from fera.core.arrays import Array
 from fera.methods.sorm.details import ParaboloidFit, SORMDetails
 from fera.methods.sorm.formulas import BREITUNG, FORMULAS, HOHENBICHLER_RACKWITZ, curvature_factors, second_order_pf
+from fera.methods.sorm.paraboloid import log_probability_beyond
 from fera.methods.sorm.view import SORMView
 from fera.problem.problem import Problem
 from fera.reducers.regions import Region
@@ -83,6 +85,7 @@ class SORM(Approximation):
         return Fit(
             region=dataclasses.replace(plane, betas=np.array([generalised_beta])),
             curved_region=_paraboloid(plane, curvatures, directions),
+            formula_factor=math.exp(log_probability_beyond(beta, curvatures) - math.log(pf)),
             details=_fit_details(beta, curvatures),
             doubts=tuple(doubts),
         )
