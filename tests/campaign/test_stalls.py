@@ -109,9 +109,10 @@ def bar_that_stalls(x):
     return {"u": ops.nodeDisp(2, 1), "code": code}
 
 
-def test_numbers_that_were_cut_short_are_not_used(open_campaign):
+@pytest.mark.parametrize("failure", ["u > 10", "u < 10"])
+def test_numbers_that_were_cut_short_are_not_used(open_campaign, failure):
     with open_campaign(fera.Model(bar_that_stalls, X)) as campaign:
-        result = campaign.run(fera.MonteCarlo(samples=100, design="lhs", stalls="resolve"), "u > 10")
+        result = campaign.run(fera.MonteCarlo(samples=100, design="lhs", stalls="resolve"), failure)
     assert result.stalls["resolved"] > 5
     assert (result.status, result.pf) == ("ok", 0.5)
     assert result.responses["u"].std == pytest.approx(1, abs=0.05)

@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import special
+from scipy import special, stats
 
 import fera
+from calibration_families import hashed
 from fera.problem.problem import Problem
 from fera.protocol.stalls.neighbours import Neighbourhood
 from plain import solve
@@ -76,7 +77,39 @@ def test_a_thin_band_is_undecided_and_counts_as_failure():
 def test_stalls_too_dense_to_resolve_are_not_ok():
     result = resolved(at_points(plane, 0.75), samples=400)
     assert result.status == "unreliable"
-    assert result.stalls["undecided"] > result.stalls["collapses"]
+    assert result.interval[0] < 0.7 * result.pf
+
+
+def test_the_corner_of_a_collapse_is_not_taken_for_a_solver_that_stalls():
+    result = resolved(lambda x: np.where(x[:, :2].min(axis=1) > 1, np.nan, 1.0), dimension=2, samples=8000)
+    assert result.status == "ok"
+    assert result.stalls["collapses"] > 5 * result.stalls["undecided"]
+
+
+def test_pockets_in_the_bulk_that_outweigh_pf_are_not_ok():
+    def pocketed(x):
+        return np.where(hashed(np.floor(x / 0.2), 0) < 0.03, np.nan, plane(x) + 1.1)
+
+    result = solve(fera.SubsetSimulation(samples=1000, stalls="resolve"), standard(2), pocketed, "y < 0")
+    assert result.pf > 2 * special.ndtr(-3.1)
+    assert result.status == "unreliable"
+
+
+def test_ak_mcs_keeps_its_neighbours_within_its_budget():
+    for budget in (60, 61, 90, 120):
+        method = fera.AKMCS(max_trials=budget, stalls="resolve")
+        result = solve(method, standard(2), lambda x: np.where(x[:, 0] > 3, np.nan, 3.2 - x[:, 1]), "y < 0")
+        assert result.trials <= budget
+        assert "budget" in result.warnings[0]
+
+
+@pytest.mark.parametrize("stalls", ["failed", "resolve"])
+@pytest.mark.parametrize("method", [fera.SubsetSimulation, fera.FORM])
+def test_probes_at_which_the_condition_has_no_value_stop_nothing(method, stalls):
+    inputs = fera.Inputs({"a": fera.Normal(mean=1, std=0.12), "b": fera.Normal(mean=0, std=1)})
+    result = solve(method(stalls=stalls), inputs, lambda x: {"a": x[:, 0], "b": x[:, 1]}, "b > 4.5*sqrt(a)")
+    exact = stats.norm(1, 0.12).expect(lambda a: special.ndtr(-4.5 * np.sqrt(a)), lb=0.1, ub=2)
+    assert result.pf == pytest.approx(exact, rel=0.6)
 
 
 def test_neighbours_on_opposite_branches_keep_their_verdict():

@@ -141,7 +141,7 @@ def test_a_campaign_with_no_analysis_runs_auto_on_any_workers_and_resumes(tmp_pa
 def test_a_constant_response_ends_early_with_the_likely_cause():
     result = auto(ClosedForm(standard(3), lambda x: 1 + 0 * x[0], 0))
     assert (result.status, result.pf) == ("unreliable", 0)
-    assert result.trials < 5000
+    assert result.trials < 6000
     assert "Check the model" in result.warnings[0]
 
 

@@ -5,6 +5,7 @@ import pytest
 from scipy import special, stats
 
 import fera
+from fera.methods.auto import search
 from hard_problems import HARD, along
 from plain import solve
 from problems import standard
@@ -34,6 +35,7 @@ def test_stalls_change_neither_the_answer_nor_much_of_the_cost():
     assert sum(result.trials for result in stalling) < 1.3 * sum(result.trials for result in clean)
 
 
+@pytest.mark.slow
 def test_stalls_in_patches_are_resolved_in_any_order_of_arrival():
     stalling = in_patches(plane(4), 0.1)
     result = auto(stalling, standard(3))
@@ -43,6 +45,7 @@ def test_stalls_in_patches_are_resolved_in_any_order_of_arrival():
     assert auto(stalling, standard(3), shuffle=1).to_dict() == result.to_dict()
 
 
+@pytest.mark.slow
 def test_stalls_near_the_limit_are_not_taken_to_fill_the_bulk():
     def stalling(x):
         return np.where(plane(3)(x) < 0, at_points(plane(3.5), 0.25)(x), plane(3.5)(x))
@@ -62,9 +65,9 @@ def test_neighbours_keep_within_the_budget_in_any_order_of_arrival(budget):
 
 
 def test_counting_stalls_as_failures_it_is_not_ok_on_too_few_trials():
-    result = auto(at_points(cantilever_margin(1e-5), 1e-4), stalls="failed")
+    result = auto(at_points(cantilever_margin(1e-3), 1e-3), stalls="failed")
     assert result.status == "unreliable"
-    assert covers(result, 1.1e-4)
+    assert covers(result, 2e-3)
     assert result.trials < 500
     assert 'stalls = "resolve"' in result.warnings[0]
 
@@ -104,3 +107,11 @@ def test_a_model_that_always_fails_ends_early():
     result = auto(lambda x: -1 + 0 * x[:, 0], standard(3))
     assert result.pf == 1
     assert result.trials < 3000
+
+
+def test_the_fallback_doubts_pockets_and_unseen_stalls_too(monkeypatch):
+    monkeypatch.setattr(search, "MOST_VARIABLES", 1)
+    banded = auto(lambda x: np.where(abs(x[:, 0] - 1.5) < 0.1, np.nan, 2.3 - x[:, 1]), standard(2))
+    assert (banded.status, "pockets" in banded.warnings[0]) == ("unreliable", True)
+    rare = auto(plane(4), standard(2), stalls="failed", target_cov=0.3)
+    assert (rare.status, rare.interval[1] > 10 * rare.pf) == ("unreliable", True)

@@ -31,7 +31,7 @@ def shortened(text: str, longest: int) -> str:
 
 def counted(count: int, noun: str) -> str:
     """Such as "1 worker" and "2 workers"."""
-    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
+    return f"{count} {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def listed(items: Sequence[str]) -> str:

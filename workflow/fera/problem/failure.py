@@ -105,6 +105,12 @@ class Failure:
 
         return value_of(self.tree)
 
+    def lacks_value(self, responses: Mapping[str, Array]) -> Array:
+        """For each trial, whether its outcome hangs on arithmetic without a finite value, such as a root of -1."""
+        margins = self._raw_margins(responses)
+        unusable = self._due_to_arithmetic(~np.isfinite(margins), responses)
+        return unusable.any(axis=1) & self._hangs_on(unusable, margins)
+
     def _raw_margins(self, responses: Mapping[str, Array]) -> Array:
         return np.column_stack([comparison.margin(responses) for comparison in self.comparisons])
 
@@ -128,9 +134,7 @@ class Failure:
         unusable = self._due_to_arithmetic(flags, responses)
         if not unusable.any():
             return margins
-        fails_at_best = self.combine(np.where(unusable, 1.0, margins)) <= 0
-        fails_at_worst = self.combine(np.where(unusable, -1.0, margins)) <= 0
-        undecided = np.flatnonzero(fails_at_best != fails_at_worst)
+        undecided = np.flatnonzero(self._hangs_on(unusable, margins))
         if len(undecided) > 0:
             trial = undecided[0]
             raise _without_value(self.comparisons[unusable[trial].argmax()], responses, trial)
@@ -139,6 +143,12 @@ class Failure:
         largest = np.where(np.isfinite(margins), abs(margins), 0).max(axis=1, keepdims=True)
         stand_in = np.where(margins < 0, -1, 1) * np.where(largest > 0, largest, 1)
         return np.where(unusable, stand_in, margins)
+
+    def _hangs_on(self, flags: Array, margins: Array) -> Array:
+        """For each trial, whether the flagged margins decide if it fails."""
+        fails_at_best = self.combine(np.where(flags, 1.0, margins)) <= 0
+        fails_at_worst = self.combine(np.where(flags, -1.0, margins)) <= 0
+        return fails_at_best != fails_at_worst
 
     def _break_ties(self, margins: Array) -> Array:
         """Make a strict comparison's margin of zero just positive, so that "at most zero" means failure for all."""

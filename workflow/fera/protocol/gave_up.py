@@ -1,5 +1,6 @@
 """What it means for a result that some trials gave up and kept their numbers, where the model does not say."""
 
+import contextlib
 import dataclasses
 import math
 from collections.abc import Callable
@@ -38,19 +39,22 @@ def with_both_readings(result: Result, count: int, failures: int, read_again: Ca
     """
     counted = f"In {count:,} of {result.trials:,} trials the analysis gave up, and the model still returned numbers."
     all_fail_anyway = failures == count and result.posterior is None
-    if all_fail_anyway and _counts_failures(result):
-        warning = f"{counted} They all count as failures either way, but the moments include their numbers."
-        return _annotated(result, count, None, warning if result.responses else None)
+    fail_either_way = all_fail_anyway and _counts_failures(result)
+    resolves_stalls = result.stalls is not None
 
     most_trials = result.trials + max(result.trials, _LEAST_FURTHER_TRIALS)
-    if result.stalls is not None:
+    if resolves_stalls:
         most_trials *= _TRIALS_FACTOR_WITH_NEIGHBOURS
-    try:
-        other = read_again(most_trials)
-    except TooManyTrials:
-        other = None
+    other = None
+    if resolves_stalls or not fail_either_way:  # A stall may be safe, whatever its own numbers say.
+        with contextlib.suppress(TooManyTrials):
+            other = read_again(most_trials)
+
     if other and other.stalls and other.stalls["resolved"]:
         return _without_cut_short_numbers(result, other, count)
+    if fail_either_way:
+        warning = f"{counted} They all count as failures either way, but the moments include their numbers."
+        return _annotated(result, count, None, warning if result.responses else None)
     if other and _same_answer(result, other) and (all_fail_anyway or _counts_failures(other)):
         warning = (
             f"{counted} pf is {words.probability(result.pf)} whether those count as finished or not, but any moments "

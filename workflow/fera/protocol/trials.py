@@ -51,6 +51,15 @@ class Outcomes:
         responses = {name: values[which] for name, values in self.responses.items()}
         return Outcomes(self.tags[which], self.status[which], responses)
 
+    def as_not_converged(self, which: Array) -> "Outcomes":
+        """A copy in which the trials of this mask did not converge."""
+        status = self.status.copy()
+        status[which] = TrialStatus.not_converged
+        responses = {name: values.astype(float) for name, values in self.responses.items()}
+        for values in responses.values():
+            values[which] = np.nan
+        return Outcomes(self.tags, status, responses)
+
 
 @dataclass(frozen=True)
 class Estimate:

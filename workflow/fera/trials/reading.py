@@ -4,9 +4,7 @@ import threading
 from collections.abc import Collection
 from dataclasses import dataclass
 
-import numpy as np
-
-from fera.core.arrays import Array, TrialStatus
+from fera.core.arrays import Array
 from fera.errors import InputError
 from fera.problem.failure import Failure
 from fera.protocol.trials import Outcomes
@@ -57,12 +55,7 @@ class Reading:
         """The outcomes as this reading has them. `kept` marks the trials that gave up and kept their numbers."""
         if not self.gave_up_is_unfinished:
             return outcomes
-        status = outcomes.status.copy()
-        status[kept] = TrialStatus.not_converged
-        responses = {name: values.copy() for name, values in outcomes.responses.items()}
-        for values in responses.values():
-            values[kept] = np.nan
-        return Outcomes(outcomes.tags, status, responses)
+        return outcomes.as_not_converged(kept)
 
 
 class GaveUpCount:

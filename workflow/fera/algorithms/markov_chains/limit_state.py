@@ -30,6 +30,8 @@ class ScaledLimitState:
     failure: Failure
     scales: Array
     """What each comparison's margin is divided by."""
+    is_for_probes: bool = False
+    """Probes go to inputs that may be too unlikely to matter. A condition without a value there counts as a failure."""
 
     @staticmethod
     def of(failure: Failure, first_level: Outcomes) -> "ScaledLimitState":
@@ -47,6 +49,7 @@ class ScaledLimitState:
 
     def margin(self, outcomes: Outcomes) -> Array:
         """Each trial's margin for the whole condition. An unfinished trial is deep in failure, at -∞."""
+        outcomes = self._readable(outcomes)
         scaled = self.failure.margins_for_sampling(outcomes.responses) / self.scales
         return np.where(outcomes.finished, self.failure.combine(scaled), -np.inf)
 
@@ -55,10 +58,16 @@ class ScaledLimitState:
 
         The first column of those is the first comparison's term. The others say whether each comparison holds.
         """
+        outcomes = self._readable(outcomes)
         margin = self.margin(outcomes)
         response = self.failure.comparisons[0].term.pick(outcomes.responses)
         holds = self.failure.each(outcomes.responses)
         return margin, np.column_stack([response, holds])
+
+    def _readable(self, outcomes: Outcomes) -> Outcomes:
+        if not (self.is_for_probes and self.failure.has_arithmetic):
+            return outcomes
+        return outcomes.as_not_converged(self.failure.lacks_value(outcomes.responses))
 
     @property
     def followed_term(self) -> Term | Operation | None:

@@ -13,6 +13,7 @@ from scipy import special
 from fera.algorithms.active_learning.experimental_design import (
     FEWEST_TO_LEARN_FROM,
     ExperimentalDesign,
+    OutOfTrials,
     initial_design,
 )
 from fera.algorithms.active_learning.population import Population, PopulationAverage
@@ -55,8 +56,8 @@ class AKMCS:
     """pf is the kriging's own. The population comes from subset simulation on it, so a small pf costs no more."""
 
     name: ClassVar[str] = "ak-mcs"
-    fits_responses: ClassVar[bool] = True
     """It also keys a random stream, so changing it would change every stored campaign's points."""
+    fits_responses: ClassVar[bool] = True
     view: ClassVar[View] = AKMCSView()
     tolerance: float = 0.05
     """It stops when, twice running, the probability that it expects to misclassify is under this share of pf."""
@@ -86,7 +87,11 @@ class AKMCS:
 
     def run(self, problem: Problem, trials: Trials) -> Result:
         design = ExperimentalDesign(problem, trials, self.max_trials)
-        observed = design.run(initial_design(problem).u, "ak-mcs-design")
+        try:
+            observed = design.run(initial_design(problem).u, "ak-mcs-design")
+        except OutOfTrials:
+            warning = f"The budget of {self.max_trials:,} trials has no room for the first stalls' neighbours."
+            return Result(method=self.name, status="failed", warnings=(f"{warning} Raise max_trials.",))
         if observed.finished.sum() < FEWEST_TO_LEARN_FROM:
             return Result(method=self.name, status="failed", warnings=("Too few trials finished to learn from.",))
 
@@ -130,7 +135,10 @@ class AKMCS:
 
             # Drawing them, and not taking those with the least U, spreads a batch along the limit state.
             rows = _draw_without_repeats(misclassified, self.batch, rng)
-            observed = design.run(population.u[rows], "ak-mcs-batch")
+            try:
+                observed = design.run(population.u[rows], "ak-mcs-batch")
+            except OutOfTrials:  # The batch fitted, and the neighbours of its stalls did not.
+                return _Trained(surrogate, population, is_sure=False)
             error_factors = surrogate.measure_error_factors(observed)
 
     def _average_pf(self, trained: _Trained, rng: np.random.Generator) -> float:

@@ -6,7 +6,8 @@
 - `ending` does what is left when the search stops.
 - `learner` holds the surrogate, and runs the trials that the search decides on.
 - `rounds` has the estimator of one round, and `pooling` combines several.
-- `missed_regions` and `strays` are the two checks.
+- `missed_regions`, `strays` and `unseen_stalls` are the checks.
+- `neighbours` says how many neighbours a trial gets that does not converge.
 - `readings` has pf with unfinished trials taken in the two other ways.
 - `answer` holds the best result so far, and `account` the words that explain it.
 """

@@ -29,6 +29,12 @@ class Answer:
         self._design.estimate = Estimate(None, estimate.pf, estimate.interval)
         self._history.append(HistoryEntry(trials=self._design.spent, pf=estimate.pf, interval=estimate.interval))
 
+    def raise_upper_bound(self, probability: float) -> None:
+        """Allow in the interval for failure that pf leaves out."""
+        assert self.best.interval
+        lower, upper = self.best.interval
+        self.best = dataclasses.replace(self.best, interval=(lower, min(upper + probability, 1.0)))
+
     def result(self) -> Result:
         is_reliable = self.best.status == "ok" and not self.doubts
         return dataclasses.replace(

@@ -13,12 +13,11 @@ from fera.methods.auto.learner import Learner, reliability_index
 from fera.methods.auto.pooling import PooledEstimate
 from fera.methods.auto.rounds import Round
 from fera.methods.auto.strays import BulkSample
+from fera.methods.auto.unseen_stalls import allow_for_unseen_stalls, trials_to_rule_out_stalls
 from fera.protocol.stalls.summary import CURE
 
 _LEAST_BETA_FOR_IMPORTANCE = 1
 """Nearer to the origin than this, failure hardly moves any variable."""
-_ERRORS_ALLOWED_FOR_STALLS = 2
-"""Stalls that were not met may add so many of the target's standard errors: half the interval asked for."""
 _GREATEST_POCKETS_OVER_PF = 0.5
 """If pockets would add more than this share of pf, it matters too much whether they are collapses."""
 
@@ -38,7 +37,7 @@ class Ending:
             bulk_sample = self._sample_to_bound_stalls(estimate.pf, bulk_sample)
             if bulk_sample.has_strays:
                 return self.give_way_to_monte_carlo()
-            self._allow_for_unseen_stalls(estimate.pf, bulk_sample.trials)
+            allow_for_unseen_stalls(self.answer, bulk_sample.trials, self.target_cov)
 
         if reliability_index(estimate.pf) > _LEAST_BETA_FOR_IMPORTANCE:
             self.answer.importance = self._importance(rounds)
@@ -71,29 +70,11 @@ class Ending:
             in_hand = len(self.design.collapse_training_set)
         else:
             in_hand = earlier.trials if earlier else 0
-        lacking = strays.trials_to_rule_out(self._allowed_share_of_stalls(pf)) - in_hand
+        lacking = trials_to_rule_out_stalls(pf, self.target_cov) - in_hand
         if not 0 < lacking <= strays.MOST_BULK_TRIALS:
             return BulkSample(in_hand, has_strays=False)
         further = self.learner.sample_bulk(lacking)
         return BulkSample(in_hand + further.trials, further.has_strays)
-
-    def _allowed_share_of_stalls(self, pf: float) -> float:
-        return _ERRORS_ALLOWED_FOR_STALLS * self.target_cov * pf
-
-    def _allow_for_unseen_stalls(self, pf: float, trials_without_stall: int) -> None:
-        assert self.answer.best.interval
-        lower, upper = self.answer.best.interval
-        share = strays.share_of_unseen_strays(trials_without_stall)
-        self._raise_upper_bound(share)
-        trials_needed = strays.trials_to_rule_out(self._allowed_share_of_stalls(pf))
-        if trials_without_stall >= trials_needed:
-            self.answer.account.tell_bound_on_stalls(trials_without_stall, share)
-            return
-        self.answer.doubts.append(
-            f'With stalls = "failed", a solver that stalls at random adds to pf, and it would take {trials_needed:,} '
-            f"trials to show that it seldom enough does. Without such stalls, pf lies between {lower:.3g} and "
-            f'{upper:.3g}. Use stalls = "resolve" for that figure, or Monte Carlo to count them.'
-        )
 
     def _allow_for_resolved_stalls(self, pf: float) -> None:
         """Work out what those that count as safe would add to pf. The interval allows for those in pockets."""
@@ -104,18 +85,13 @@ class Ending:
             self.answer.best = dataclasses.replace(self.answer.best, pf_if_unfinished_failed=min(pf + of_stalls, 1.0))
 
         of_pockets = readings.probability_of_stalls(self.learner, safe, safe.in_pocket)
-        self._raise_upper_bound(of_pockets)
+        self.answer.raise_upper_bound(of_pockets)
         if of_pockets > _GREATEST_POCKETS_OVER_PF * pf:
             self.answer.doubts.append(
                 f"Near neighbours did not converge either for {safe.in_pocket.sum():,} of the trials, though farther "
                 "ones are safe. pf takes such pockets for the solver's. If they are collapses, it is roughly "
                 f"{min(pf + of_pockets, 1):.1g}. {CURE}"
             )
-
-    def _raise_upper_bound(self, probability: float) -> None:
-        assert self.answer.best.interval
-        lower, upper = self.answer.best.interval
-        self.answer.best = dataclasses.replace(self.answer.best, interval=(lower, min(upper + probability, 1.0)))
 
     def _read_unfinished_as_safe(self, estimate: PooledEstimate) -> None:
         spent_before = self.design.spent

@@ -7,8 +7,11 @@ from collections.abc import Iterator
 from fera.algorithms.active_learning.experimental_design import ExperimentalDesign
 from fera.methods.auto.answer import Answer
 from fera.methods.auto.subset_runs import SubsetRuns, upper_bound
+from fera.methods.auto.unseen_stalls import allow_for_unseen_stalls
 from fera.protocol.result import Result
+from fera.protocol.stalls.examination import Verdict
 from fera.protocol.stalls.resolver import StallResolver
+from fera.protocol.stalls.summary import CURE
 
 _COST_PER_SQUARED_LEVEL = 30
 """Each of m levels of N samples adds about 9·(1 + γ)/N to the squared c.o.v., where γ is some 2 for correlated chains.
@@ -44,17 +47,30 @@ def fall_back(
     runs = SubsetRuns(design)
     if fallback.is_monte_carlo:
         answer.account.tell_fallback("Monte Carlo", fallback.reason)
-        means = runs.monte_carlo_means()
-        _follow((_with_safe_reading(mean, fallback) for mean in means), design, answer, target_cov)
-        return
+        means: Iterator[Result] = (_with_safe_reading(mean, fallback) for mean in runs.monte_carlo_means())
+    else:
+        answer.account.tell_fallback("subset simulation", fallback.reason)
+        means = runs.means()
 
-    answer.account.tell_fallback("subset simulation", fallback.reason)
     of_surrogate = answer.best
     try:
-        _follow(runs.means(), design, answer, target_cov)
+        _follow(means, design, answer, target_cov)
     finally:  # The budget may end first, and what the runs have given by then needs these warnings too.
         if answer.best is not of_surrogate:
-            _doubt_runs(answer, runs, of_surrogate, has_hidden_regions=has_hidden_regions)
+            _doubt_pockets(answer, design)
+            if not fallback.is_monte_carlo:
+                _doubt_runs(answer, runs, of_surrogate, has_hidden_regions=has_hidden_regions)
+            if not design.resolves_stalls and runs.has_several_levels:
+                allow_for_unseen_stalls(answer, runs.independent_trials, target_cov)
+
+
+def _doubt_pockets(answer: Answer, design: ExperimentalDesign) -> None:
+    """The runs have taken pockets among safe points for the solver's, and have not measured them."""
+    if isinstance(design.trials, StallResolver) and design.trials.tally.safe_verdicts[Verdict.POCKET]:
+        answer.doubts.append(
+            "Near neighbours did not converge either for some trials, though farther ones are safe. pf takes such "
+            f"pockets for the solver's. If they are collapses, it is too low. {CURE}"
+        )
 
 
 def _with_safe_reading(mean: Result, fallback: Fallback) -> Result:

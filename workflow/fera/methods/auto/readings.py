@@ -57,7 +57,7 @@ def by_further_rounds(learner: Learner, surrogate_pf: float) -> tuple[float, boo
 
 
 def keep_near_limit_state(learner: Learner, safe: Observations) -> bool:
-    """Whether the stalls among the `safe` trials spare too many of the safest to be evenly spread."""
+    """Whether the `safe` trials show that stalls are not evenly spread: too many of the safest have none."""
     if not safe.stalled.any():
         return False
     margins = learner.surrogate.system_margin(safe.u)

@@ -79,7 +79,7 @@ class Search:
             raise
 
     def _run_initial_design(self) -> Observations:
-        """A budget that is too small for the design is still spent, on its first points, to give some estimate."""
+        """A budget that is too small for the design is still spent, on its first points, for a rough estimate."""
         initial = initial_design(self._design.problem)
         observed = self._design.run(initial.u[: self._design.budget], "auto-design")
         random_rows = np.arange(min(initial.random_count, len(observed)))

@@ -29,8 +29,6 @@ _STRAYS_EXPECTED = 4
 """If strays are as common in the bulk as they have been so far, only one search in about fifty (e⁴) meets none."""
 MOST_BULK_TRIALS = 3000
 """It bounds the cost of a search for strays that have been very rare, or that have not been met at all."""
-_UNSEEN_EVENTS = 3
-"""An event that n trials did not show has a chance of under 3/n, at 95% confidence."""
 _SURELY_FINISHES = 3.0
 """An unfinished trial with a higher score is no part of any region of collapse that the surrogate knows."""
 _NEAR_FAILURE_SHARE = 0.1
@@ -90,13 +88,3 @@ def _strays_in_bulk(observed: Observations, surrogate: Surrogate) -> Array:
         margins = surrogate.system_margin(observed.u)
         is_stray |= margins > np.quantile(margins, _NEAR_FAILURE_SHARE)
     return is_stray & observed.may_be_stray
-
-
-def share_of_unseen_strays(trials: int) -> float:
-    """The most that strays may add to pf, if so many trials met none."""
-    return min(_UNSEEN_EVENTS / max(trials, 1), 1.0)
-
-
-def trials_to_rule_out(share: float) -> int:
-    """The trials without a stray that bound their share by this."""
-    return math.ceil(_UNSEEN_EVENTS / share)

@@ -39,6 +39,16 @@ class SubsetRuns:
         self.is_led_by_response = False
         """Whether any run followed the response, and so could not find a region to which that does not lead."""
 
+    @property
+    def independent_trials(self) -> int:
+        """Those of the first levels."""
+        return len(self._runs) * _LEVEL_SIZE
+
+    @property
+    def has_several_levels(self) -> bool:
+        """If not, the runs are plain Monte Carlo."""
+        return self._runs[0].pf != self._runs[0].details["levels"][0]["probability"]
+
     def means(self) -> Iterator[Result]:
         """The mean of ever more runs. It ends if the chains find no failure."""
         first = self._add_run(max_levels=None)
@@ -49,7 +59,7 @@ class SubsetRuns:
             return
 
         # Where ties leave the chains nothing to follow, the first level is all that there is.
-        if first.pf == levels[0]["probability"]:
+        if not self.has_several_levels:
             yield from self.monte_carlo_means()
 
         while True:
@@ -118,7 +128,7 @@ def _subset_mean(runs: Sequence[Result]) -> Result:
 
 
 class _BudgetedTrials:
-    """Trials that count against the budget. A level starts only if all of it fits, so none is broken off half way."""
+    """Trials that count against the budget. A level starts only if its own trials fit, and they are reserved."""
 
     def __init__(self, design: ExperimentalDesign) -> None:
         self._design = design

@@ -50,6 +50,7 @@ class Analysis:
         u = sampling.independent_points()
         self.first_trials = sampling.evaluate(0, u)
         self.limit_state = ScaledLimitState.of(sampling.problem.failure, self.first_trials)
+        self._for_probes = dataclasses.replace(self.limit_state, is_for_probes=True)
         self._first_level = Level.first(u, *self.limit_state.measure(self.first_trials))
         self.first_run, self._last_level = follow_response(sampling, self.limit_state, self._first_level, self._report)
 
@@ -110,14 +111,14 @@ class Analysis:
         """Look for failure to which the response does not lead, and measure it if there is any."""
         if self._first_level_vouches():
             return
-        findings = explore(self._sampling_for("rays"), self.limit_state, self._first_level, self.first_run)
+        findings = explore(self._sampling_for("rays"), self._for_probes, self._first_level, self.first_run)
         if findings.has_sudden_region:
             self._measure_without_response(findings)
         if findings.has_patches:
             self.missed_region = (
                 f"{findings.through_patches} of {findings.rays} exploring rays passed through patches of failure to "
                 "which the response does not lead, so pf may be far too low. Use auto or Monte Carlo. If those trials "
-                'merely did not converge, set stalls = "resolve".'
+                'merely did not converge, they need stalls = "resolve" or a sturdier solver.'
             )
 
     def repeat_until_precise(self) -> None:
@@ -137,14 +138,15 @@ class Analysis:
 
     def _measure_without_response(self, findings: Findings) -> None:
         def narrow(number: int) -> Run:
-            return narrow_spread(self._sampling_for("narrowing", number), self.limit_state, findings.common_spread)
+            return narrow_spread(self._sampling_for("narrowing", number), self._for_probes, findings.common_spread)
 
         runs = [narrow(0)]
         self._repeat(runs, narrow)
         narrowed = mean_estimate(runs)
         self._least_lower_bound = min(self._least_lower_bound, narrowed.interval[0])
-        is_sound = runs[0].is_complete and not self._has_lost_known_failures(narrowed, findings.common_spread)
-        is_greater = runs[0].is_complete and narrowed.pf > self.first_run.estimate.pf
+        are_complete = all(run.is_complete for run in runs)
+        is_sound = are_complete and not self._has_lost_known_failures(narrowed, findings.common_spread)
+        is_greater = are_complete and narrowed.pf > self.first_run.estimate.pf
 
         cause = f"{findings.sudden} of {findings.rays} exploring rays failed with little warning from the response"
         if is_sound or is_greater:
@@ -169,7 +171,7 @@ class Analysis:
             return False
         rows = np.unique(np.linspace(0, len(failed_points) - 1, _POINTS_TO_WIDEN).astype(int))
         widened = spread * np.unique(failed_points[rows], axis=0)
-        margins = self.limit_state.margin(self._sampling_for("widening").evaluate(0, widened))
+        margins = self._for_probes.margin(self._sampling_for("widening").evaluate(0, widened))
         return bool(np.mean(margins > 0) * followed.pf > _LOST_SHARE_THAT_MATTERS * narrowed.pf)
 
     def _repeat(self, runs: list[Run], run_again: Callable[[int], Run]) -> None:

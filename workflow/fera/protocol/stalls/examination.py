@@ -12,7 +12,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from fera.core.arrays import Array, TrialStatus
-from fera.errors import InputError
 from fera.problem.failure import Failure
 from fera.protocol.stalls.neighbours import Neighbourhood
 from fera.protocol.trials import Outcomes
@@ -87,7 +86,7 @@ def examine(neighbourhood: Neighbourhood, failure: Failure | None, stages: int) 
         across_pocket = responses
 
     if across_pocket is not None:
-        return Finding(Verdict.POCKET, across_pocket, needed_several_lines=True)
+        return Finding(Verdict.POCKET, across_pocket)
     not_converged = statuses.count(TrialStatus.not_converged)
     faults = len(statuses) - statuses.count(TrialStatus.ok) - not_converged
     return Finding(Verdict.UNEXAMINED if faults > not_converged else Verdict.COLLAPSE)
@@ -143,9 +142,16 @@ def _between(closed: _ClosedLine, failure: Failure | None) -> Responses:
     interpolated = {name: (1 - far_weight) * near[name] + far_weight * far[name] for name in near}
     if failure is None:
         return interpolated
-    verdicts = {bool(failure.holds(neighbour)[0]) for neighbour in (near, far)}
-    try:
-        agrees = bool(failure.holds(interpolated)[0]) in verdicts
-    except InputError:  # The condition's arithmetic has no value between them.
-        agrees = False
+    verdicts = {bool(fails(failure, neighbour)[0]) for neighbour in (near, far)}
+    agrees = not failure.lacks_value(interpolated)[0] and bool(fails(failure, interpolated)[0]) in verdicts
     return interpolated if agrees else near
+
+
+def fails(failure: Failure, responses: Responses) -> Array:
+    """Whether each trial fails, or leaves the condition without a value. The method decides if that is an error."""
+    if not failure.has_arithmetic:
+        return failure.holds(responses)
+    lacks_value = failure.lacks_value(responses)
+    verdicts = lacks_value.copy()
+    verdicts[~lacks_value] = failure.holds({name: values[~lacks_value] for name, values in responses.items()})
+    return verdicts

@@ -12,7 +12,7 @@ import numpy as np
 
 from fera.core.arrays import Array, TrialStatus
 from fera.problem.problem import Problem
-from fera.protocol.stalls.examination import USUAL_STAGES, Examination, Finding, Verdict, examine
+from fera.protocol.stalls.examination import USUAL_STAGES, Examination, Finding, Verdict, examine, fails
 from fera.protocol.stalls.neighbours import Neighbourhood
 from fera.protocol.stalls.tally import StallTally
 from fera.protocol.trials import Estimate, Outcomes, Request, Trials, join
@@ -162,7 +162,7 @@ class StallResolver:
     def _count_finished(self, finished: Outcomes) -> None:
         failure = self._problem.failure
         if failure and len(finished):
-            failures = int(failure.holds(finished.responses).sum())
+            failures = int(fails(failure, finished.responses).sum())
             self.tally.finished_failures += failures
             self.tally.finished_safe += len(finished) - failures
 
@@ -187,7 +187,7 @@ class StallResolver:
         failure = self._problem.failure
         tag = case.asked.tags[[case.row]]
         responses = finding.responses
-        is_safe = responses is not None and not (failure and failure.holds(responses)[0])
+        is_safe = responses is not None and not (failure and fails(failure, responses)[0])
         self.tally.add(finding, case.stages, is_safe=is_safe)
         if responses is not None and self.tally.stands_in(finding.verdict):
             self._stand_ins[case.asked.request.points[case.row].tobytes()] = finding.verdict

@@ -28,7 +28,7 @@ def with_stalls(result: Result, tally: StallTally) -> Result:
     doubtful = mistaken
     if not tally.bridges_pockets:
         doubtful += tally.safe_verdicts[Verdict.POCKET]
-    return _with_doubtful_failures(result, doubtful, tally.failures) if doubtful else result
+    return _with_doubtful_failures(result, doubtful, tally) if doubtful else result
 
 
 def _with_both_readings(result: Result, tally: StallTally) -> Result:
@@ -51,19 +51,23 @@ def _share(count: int, others: int) -> float:
     return count / (count + others) if count else 0.0
 
 
-def _with_doubtful_failures(result: Result, doubtful: int, failures: int) -> Result:
+def _with_doubtful_failures(result: Result, doubtful: int, tally: StallTally) -> Result:
     """So many of the failures may be the solver's. The interval reaches down to pf without them."""
     counts_failures = result.posterior is None and (result.interval or result.fragility)
     if not counts_failures:
         return result
-    share = doubtful / failures
+    share = doubtful / tally.failures
+    if result.pf and result.pf_if_unfinished_safe is not None:
+        # Where trials have weights, a few unfinished ones in the bulk may make up most of pf.
+        unfinished_share = 1 - result.pf_if_unfinished_safe / result.pf
+        share = max(share, unfinished_share * doubtful / tally.left_unfinished)
     if result.interval:
         lower, upper = result.interval
         result = dataclasses.replace(result, interval=(lower * (1 - share), upper))
     if share <= _GREATEST_DOUBTFUL_SHARE:
         return result
     warning = (
-        f"About {doubtful:,} of the {failures:,} trials that count as failures lie among safe ones, where too many "
+        f"About {share:.0%} of the probability of failure is due to unfinished trials among safe ones, where too many "
         f"neighbours stall to tell a stall from a collapse. So failure may be far less likely than this. {CURE}"
     )
     status: Status = "failed" if result.status == "failed" else "unreliable"

@@ -5,9 +5,6 @@ from dataclasses import dataclass, field
 
 from fera.protocol.stalls.examination import Finding, Verdict, lines_in
 
-_REFINEMENTS = 20
-"""Of the count of unresolved points, on which its own estimate depends. It settles within a few."""
-
 
 @dataclass
 class StallTally:
@@ -31,7 +28,7 @@ class StallTally:
         if not is_safe:
             return
         self.safe_verdicts[finding.verdict] += 1
-        if stages > 1:
+        if finding.verdict is Verdict.STALL and stages > 1:
             self._safe_by_lines_allowed[lines_in(stages)] += 1
             self._safe_after_several_lines += finding.needed_several_lines
 
@@ -59,16 +56,13 @@ class StallTally:
 
     @property
     def safe_points_taken_for_collapses(self) -> float:
-        """About how many safe points found no line, going by how often the first line failed for those that found one.
+        """About how many safe stalls found no line, going by how often the first line failed for those that found one.
 
         If a line fails with the chance f, then n lines leave fⁿ / (1 - fⁿ) points unresolved for each resolved.
         """
-        resolved = self._safe_by_lines_allowed.total()
+        # One more success is assumed, so that a few unlucky stalls do not make f equal to one.
+        line_fails = self._safe_after_several_lines / (self._safe_by_lines_allowed.total() + 1)
         unresolved = 0.0
-        for _ in range(_REFINEMENTS):
-            # The first line failed for the unresolved too. One more success is assumed, which keeps f under one.
-            line_fails = (self._safe_after_several_lines + unresolved) / (resolved + unresolved + 1)
-            by_lines = self._safe_by_lines_allowed.items()
-            unresolved = sum(count * line_fails**lines / (1 - line_fails**lines) for lines, count in by_lines)
-            unresolved = min(unresolved, self.verdicts[Verdict.COLLAPSE])
-        return unresolved
+        for lines, count in self._safe_by_lines_allowed.items():
+            unresolved += count * line_fails**lines / (1 - line_fails**lines)
+        return min(unresolved, self.verdicts[Verdict.COLLAPSE])
