@@ -1,10 +1,13 @@
 """Importance sampling finds the failure regions that its design points leave out, or says that it has not."""
 
+import itertools
+
 import numpy as np
 import pytest
 from scipy import special, stats
 
 import fera
+import islands
 import many_regions
 from calibration_problems import draw
 from fera.methods.importance_sampling.density import SamplingDensity
@@ -54,10 +57,18 @@ def test_a_collapse_to_which_the_response_does_not_point_is_found():
     assert_calibrated(problems, fera.ImportanceSampling())
 
 
-def test_an_island_within_the_explored_circle_is_usually_found():
+def test_an_island_within_the_explored_circle_is_found():
     island = HARD["island"]
     results = [solve(fera.ImportanceSampling(), island.inputs, island, "y < 0", seed) for seed in range(10)]
-    assert np.median([result.pf for result in results]) == pytest.approx(island.pf, rel=0.25)
+    assert [result.pf for result in results] == pytest.approx([island.pf] * 10, rel=0.35)
+
+
+@pytest.mark.slow
+def test_drawn_islands_and_bands_are_covered():
+    problems = []
+    for shape, profile, dimension in itertools.product([islands.island, islands.band], ["cone", "bowl"], [2, 3]):
+        problems.extend(islands.draw(seed, shape, profile, dimension) for seed in range(10))
+    assert_calibrated(problems, fera.ImportanceSampling())
 
 
 def test_design_points_limits_those_that_are_searched_and_not_the_answer():

@@ -10,7 +10,7 @@ From the top down:
     approximation   the steps that FORM, SORM and DP-RS-Sim share, with `fit`, `curvature` and `heights`
     discrepancy     signs that an approximation is off, from `fit_check` and `region_check`
     summary         design points, warnings and details for a result
-    further_regions failure regions that the design points leave out, with `tracing` and `more_points`
+    further_regions failure regions that the design points leave out, with `tracing`, `islands` and `more_points`
     multi_start     the design points of a whole system, with `cut_sets` and `cut_set_search`
     search          one search from one start, with `linearisation`, `line_search` and `point`
     gradients       the slopes that a search needs, from `finite_differences` or `model_gradients`

@@ -34,6 +34,7 @@ class Evaluator:
         self._known_derivatives: dict[bytes, Array] = {}
         self._known_outcomes: dict[bytes, Outcomes] = {}
         """Kept only for a condition with arithmetic, whose derivatives and branches depend on the responses."""
+        self._unfinished: dict[bytes, Array] = {}
         self._tolerates_missing_values = False
         self.trials_elsewhere = 0
         """Those that the method has run by other means, which reports of progress must count too."""
@@ -42,6 +43,11 @@ class Evaluator:
     def trial_count(self) -> int:
         """The trials so far, including calls of the model's gradient function."""
         return len(self._known_margins) + len(self._known_derivatives)
+
+    @property
+    def unfinished_points(self) -> Array:
+        """The points of standard normal space whose trials gave no margin, a row each."""
+        return np.reshape(list(self._unfinished.values()), (-1, self._inputs.dimension))
 
     @property
     def model_has_gradients(self) -> bool:
@@ -112,7 +118,12 @@ class Evaluator:
         if gradient_trials is not None:
             self._collect_derivatives(gradient_trials, new_derivative_points)
 
-        return [self._look_up(query, points) for query, points in asked]
+        answers = [self._look_up(query, points) for query, points in asked]
+        for query, answer in zip(queries, answers, strict=True):
+            if isinstance(query, MarginQuery):
+                is_unfinished = np.isnan(answer).any(axis=1)
+                self._unfinished.update((u.tobytes(), u) for u in query.u[is_unfinished])
+        return answers
 
     def _physical_points(self, query: Query) -> Array:
         """A row for each trial. A point for the gradient function ends with the flags of the wanted inputs."""

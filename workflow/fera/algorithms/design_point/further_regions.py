@@ -17,6 +17,7 @@ import numpy as np
 from scipy import special
 
 from fera.algorithms import exploration
+from fera.algorithms.design_point.islands import Filling, dips_among, failures_among
 from fera.algorithms.design_point.multi_start import MultiStartResult
 from fera.algorithms.design_point.tracing import Tracer
 from fera.algorithms.design_point.waves import Waves, together
@@ -25,7 +26,8 @@ from fera.probability.streams import stream
 from fera.problem.problem import Problem
 
 _STREAM = "further-regions"
-"""This keys the random stream, so changing it would change the points of every stored campaign."""
+_ISLANDS = "islands"
+"""These key the random streams, so changing them would change the points of every stored campaign."""
 
 _WEIGHT_RATIO = 6.0
 """A centre stands for the points at which its normal density, over φ, is at most this many times less than at itself.
@@ -100,17 +102,36 @@ class FurtherRegions:
             if not self._is_known(point.u[None])[0]:
                 self._add(point.u)
 
-        tracer = Tracer(
+        probes = self._probes(effort, stream(self.problem.seed, _STREAM, purpose))
+        failed = yield from _failures_nearest_first(self._tracer, probes)
+        traces = yield from self._trace_in_turn(failed, effort, purpose)
+        from_probes = self._probability_from_probes(traces, len(failed), len(probes))
+        self.findings.probability = max(self.findings.probability, from_probes)
+
+    def look_for_islands(self, filling: Filling, effort: Effort) -> Waves[None]:
+        """Add to `findings`, from trials that fill the ball within which a region would matter."""
+        rng = stream(self.problem.seed, _STREAM, _ISLANDS)
+        u = filling.points(rng, self.problem.inputs.dimension, exploration.radius_that_matters(self._beta))
+        failed = yield from failures_among(self._tracer, u, self.centres)
+
+        # Failures just short of a known region are mostly its own curvature, so they come last.
+        directions, reaches = _half_spaces(self.centres)
+        depths = (failed @ directions.T - reaches).max(axis=1)
+        yield from self._trace_in_turn(failed[depths.argsort()], effort, _ISLANDS)
+
+    def exploration_has_a_dip(self) -> Waves[bool]:
+        """Whether its margins fall toward something other than a known region. It takes no new trial."""
+        dips = yield from dips_among(self._tracer, self.search.explored_points, self.centres)
+        return len(dips) > 0
+
+    @property
+    def _tracer(self) -> Tracer:
+        return Tracer(
             problem=self.problem,
             gradient_status=self.search.gradient_status,
             step=self.search.step,
             is_known=self._is_known,
         )
-        probes = self._probes(effort, stream(self.problem.seed, _STREAM, purpose))
-        failed = yield from _failures_nearest_first(tracer, probes)
-        traces = yield from self._trace_in_turn(tracer, failed, effort, purpose)
-        from_probes = self._probability_from_probes(traces, len(failed), len(probes))
-        self.findings.probability = max(self.findings.probability, from_probes)
 
     @property
     def _beta(self) -> float:
@@ -152,9 +173,7 @@ class FurtherRegions:
             probes = probes - np.maximum(excesses.max(axis=1), 0)[:, None] * directions[worst]
         return np.asarray(probes)
 
-    def _trace_in_turn(
-        self, tracer: Tracer, failed: Array, effort: Effort, purpose: str
-    ) -> Waves[list[tuple[Array, Array] | None]]:
+    def _trace_in_turn(self, failed: Array, effort: Effort, purpose: str) -> Waves[list[tuple[Array, Array] | None]]:
         """For each probe that was traced, its crossing and its centre, or None if it led to nothing new."""
         traces: list[tuple[Array, Array] | None] = []
         fruitless = 0
@@ -162,7 +181,7 @@ class FurtherRegions:
             count = 1 + len(self._all_centres()) // _REGIONS_PER_EXTRA_TRACE
             searches = []
             for number, probe in enumerate(failed[:count], start=len(traces)):
-                searches.append(tracer.trace(probe, stream(self.problem.seed, _STREAM, purpose, number)))
+                searches.append(self._tracer.trace(probe, stream(self.problem.seed, _STREAM, purpose, number)))
             latest = yield from together(searches)
             traces.extend(latest)
 

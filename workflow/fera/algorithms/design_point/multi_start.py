@@ -59,12 +59,12 @@ class MultiStartResult:
     """For those whose list is empty, the best point that a search has reached."""
     unexplained_failures: Array
     """Points of the exploration that failed, or did not finish, where no design point explains it."""
+    explored_points: Array
+    """All the points of the last exploration."""
     explored_failures: Array
-    """All the points of the last exploration that failed or did not finish."""
+    """Those of them that failed or did not finish."""
     explored_beta: float | None
     """The distance at which that exploration would have met any half-space. None if its points were too few."""
-    explored_sphere_alone: bool
-    """Whether all its points lay on a sphere, which misses an island of failure that lies within it."""
     origin_fails: bool
     gradient_status: ModelGradientStatus
 
@@ -91,6 +91,7 @@ class _Exploration:
     """`MultiStartResult` describes these."""
 
     unexplained_failures: Array
+    points: Array
     failures: Array
     beta: float | None
 
@@ -119,7 +120,7 @@ class MultiStartSearch:
 
         if origin_fails:
             no_points = np.empty((0, dimension))
-            explored = _Exploration(no_points, no_points, beta=None)
+            explored = _Exploration(no_points, no_points, no_points, beta=None)
         else:
             system_searches = [search for search in searches if search.comparisons in cut_sets]
             explored = yield from self._explore(system_searches)
@@ -129,9 +130,9 @@ class MultiStartSearch:
             design_points={search.comparisons: search.nearest_first() for search in searches},
             unconverged={search.comparisons: search.best_attempt for search in searches if not search.design_points},
             unexplained_failures=explored.unexplained_failures,
+            explored_points=explored.points,
             explored_failures=explored.failures,
             explored_beta=explored.beta,
-            explored_sphere_alone=dimension <= _MOST_VARIABLES_FOR_SPHERE_ALONE or self.points_per_cut_set == 1,
             origin_fails=origin_fails,
             gradient_status=self.gradient_status,
         )
@@ -167,7 +168,7 @@ class MultiStartSearch:
 
         failures = u[_fails(searches, margins)]
         leaves_no_gaps = self.points_per_cut_set > 1 or u.shape[1] <= _MOST_VARIABLES_FOR_SPHERE_ALONE
-        return _Exploration(_unexplained(searches, failures), failures, beta if leaves_no_gaps else None)
+        return _Exploration(_unexplained(searches, failures), u, failures, beta if leaves_no_gaps else None)
 
     def _exploration_points(self, searches: Sequence[CutSetSearch], beta: float, rng: np.random.Generator) -> Array:
         """Points on a sphere just beyond β, and for a thorough search with many variables, widened ones too."""

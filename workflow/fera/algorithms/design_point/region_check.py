@@ -7,6 +7,7 @@ import numpy as np
 
 from fera.algorithms.design_point.discrepancy import Discrepancy
 from fera.algorithms.design_point.further_regions import Effort, FurtherRegions
+from fera.algorithms.design_point.islands import MOST_VARIABLES_FOR_ISLANDS, Filling
 from fera.algorithms.design_point.multi_start import MultiStartResult
 from fera.algorithms.design_point.point import SearchPoint, first_order_probability
 from fera.algorithms.design_point.waves import Waves
@@ -22,6 +23,11 @@ _CLOSER_LOOK = Effort(pairs=20, most_fruitless=2, most_regions=3)
 take as many trials as importance sampling."""
 _LEAST_CLEARANCE = 0.3
 """A limit state that seems flat near its design point may still come this share of β nearer at the probes."""
+
+_COARSE_FILLING = Filling(cell_radius=0.7, most_per_variable=30)
+"""About 40 trials with two variables, which is little more than the exploration has."""
+_MOST_VARIABLES_ALWAYS_FILLED = 2
+"""With more, a filling would triple the cost of an ordinary problem, so it waits for a sign of an island."""
 
 
 def check_unused_points(search: MultiStartResult, used_points: Sequence[SearchPoint]) -> Discrepancy:
@@ -57,10 +63,11 @@ def check_further_regions(
         is_allowed_for=is_in_a_fit,
         pf=min(pf, first_order_pf),  # which mostly gives all the approximations the same probes
     )
-    if regions.is_ruled_out():
+    yield from _look_for_islands(regions)
+    if not regions.findings.centres and regions.is_ruled_out():
         return None
 
-    if not _shows_signs_of_more(search):
+    if not regions.findings.centres and not _shows_signs_of_more(search):
         yield from regions.look(_quick_look(curvature_factor=fit_factor * pf / first_order_pf), "quick")
         if not regions.findings.centres:
             return None
@@ -69,12 +76,21 @@ def check_further_regions(
     return _discrepancy(regions, pf) if regions.findings.centres else None
 
 
+def _look_for_islands(regions: FurtherRegions) -> Waves[None]:
+    dimension = regions.problem.inputs.dimension
+    if dimension > MOST_VARIABLES_FOR_ISLANDS:
+        return
+    has_a_dip = yield from regions.exploration_has_a_dip()
+    if has_a_dip or dimension <= _MOST_VARIABLES_ALWAYS_FILLED:
+        yield from regions.look_for_islands(_COARSE_FILLING, _CLOSER_LOOK)
+
+
 def _discrepancy(regions: FurtherRegions, pf: float) -> Discrepancy:
     nearest = min((math.hypot(*centre) for centre in regions.findings.centres), default=math.inf)
     warning = (
         f"The structure also fails in directions that no design point accounts for, as near as β = {nearest:.2f}, so "
         "pf is too low, and may be far too low. That happens with the worst of many members, the peak of a history, "
-        "a magnitude or a collapse. Use importance sampling, auto or subset simulation."
+        "a magnitude, a resonance or a collapse. Use importance sampling, auto or subset simulation."
     )
     return Discrepancy(1 + regions.findings.probability / pf, warning, warning, is_open_ended=True)
 

@@ -17,7 +17,7 @@ import numpy as np
 from fera.algorithms.design_point.cut_set_search import EXPLORATION_LABEL
 from fera.algorithms.design_point.gradients import Gradients
 from fera.algorithms.design_point.model_gradients import ModelGradientStatus
-from fera.algorithms.design_point.waves import Waves, ask_margins
+from fera.algorithms.design_point.waves import Waves, ask_margins, ask_system_margins
 from fera.core.arrays import Array
 from fera.problem.problem import Problem
 
@@ -45,11 +45,15 @@ _SECOND_THICKNESS = 0.35
 
 
 @dataclass(frozen=True)
-class _Plane:
+class Plane:
     """The failure region α·u ≥ β."""
 
     alpha: Array
     beta: float
+
+    def distance_from(self, u: Array) -> float:
+        """How far u lies outside it. It is negative inside."""
+        return float(self.beta - self.alpha @ u)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,10 +67,13 @@ class Tracer:
 
     def fails(self, u: Array) -> Waves[Array]:
         """Whether the system fails at each point, or its trial does not finish."""
+        margins = yield from self.system_margins(u)
+        return np.asarray(np.isnan(margins) | (margins <= 0))
+
+    def system_margins(self, u: Array) -> Waves[Array]:
+        """The system's margin at each point. It is NaN where a trial does not finish."""
         assert self.problem.failure
-        margins = yield from self._margins(u)
-        is_unfinished = np.isnan(margins).any(axis=1)
-        return np.asarray(is_unfinished | (self.problem.failure.combine(margins) <= 0))
+        return ask_system_margins(u, self.problem.failure, EXPLORATION_LABEL)
 
     def trace(self, failed_u: Array, rng: np.random.Generator) -> Waves[tuple[Array, Array] | None]:
         """Where the ray to a failed point enters failure, and about the nearest point of that region.
@@ -82,8 +89,8 @@ class Tracer:
         entry = yield from self._crossing(failed_u)
         u = entry
         for _ in range(_MOST_PLANES):
-            plane = yield from self._tangent_plane(u)
-            if plane is None:
+            plane = yield from self.linearised_at(u)
+            if plane is None or abs(plane.distance_from(u)) >= _JUMP_DISTANCE:
                 plane = yield from self._plane_from_verdicts(u, rng)
             if plane is None or plane.alpha @ u <= 0:
                 break
@@ -113,7 +120,7 @@ class Tracer:
                 safe_share = middle
         return failed_share * failed_u
 
-    def _turn(self, u: Array, plane: _Plane) -> Waves[Array | None]:
+    def _turn(self, u: Array, plane: Plane) -> Waves[Array | None]:
         """A crossing that is clearly nearer than u, on a ray turned toward the plane's normal. None if none is."""
         radius = math.hypot(*u)
         for share in _TURN_SHARES:
@@ -124,8 +131,8 @@ class Tracer:
                 return (yield from self._crossing(candidate))
         return None
 
-    def _tangent_plane(self, u: Array) -> Waves[_Plane | None]:
-        """That of the comparison which decides the system's margin at u. None if its gradient does not describe it."""
+    def linearised_at(self, u: Array) -> Waves[Plane | None]:
+        """Where the comparison that decides the system's margin at u would fail if linear. None if it has no slope."""
         assert self.problem.failure
         margins = yield from self._margins(u)
         if np.isnan(margins).any():
@@ -136,12 +143,12 @@ class Tracer:
         gradients = Gradients(self.problem, self.gradient_status, (place,), self.step)
         (slopes,) = yield from gradients.at(u, g)
         length = math.hypot(*slopes)
-        if not abs(g[0]) < _JUMP_DISTANCE * length < math.inf:
+        if not (0 < length < math.inf and math.isfinite(g[0])):
             return None
         alpha = -slopes / length
-        return _Plane(alpha, float(alpha @ u + g[0] / length))
+        return Plane(alpha, float(alpha @ u + g[0] / length))
 
-    def _plane_from_verdicts(self, u: Array, rng: np.random.Generator) -> Waves[_Plane | None]:
+    def _plane_from_verdicts(self, u: Array, rng: np.random.Generator) -> Waves[Plane | None]:
         """The plane through u that parts the failed trials around it from the safe ones."""
         shape = (max(_VERDICTS_PER_VARIABLE * len(u), _FEWEST_VERDICTS), len(u))
         alpha = yield from self._toward_failure(u, rng.standard_normal(shape))
@@ -153,7 +160,7 @@ class Tracer:
         better_alpha = yield from self._toward_failure(u, steps)
         if better_alpha is not None:
             alpha = better_alpha
-        return _Plane(alpha, float(alpha @ u))
+        return Plane(alpha, float(alpha @ u))
 
     def _toward_failure(self, u: Array, steps: Array) -> Waves[Array | None]:
         """The direction in which failure grows, by least squares on the verdicts. None if they are all the same."""

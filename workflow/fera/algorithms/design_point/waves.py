@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from fera.core.arrays import Array
+from fera.problem.failure import Failure
 
 T = TypeVar("T")
 
@@ -57,6 +58,13 @@ def ask_margins(u: Array, comparisons: Sequence[int], label: str) -> Waves[Array
     """The margins of some comparisons at one point or several: a row for each point, a column for each comparison."""
     (margins,) = yield [MarginQuery(np.atleast_2d(u), label)]
     return margins[:, list(comparisons)]
+
+
+def ask_system_margins(u: Array, failure: Failure, label: str) -> Waves[Array]:
+    """The whole condition's margin at each point. It is NaN where a trial does not finish."""
+    margins = yield from ask_margins(u, range(len(failure.comparisons)), label)
+    is_unfinished = np.isnan(margins).any(axis=1)
+    return np.where(is_unfinished, np.nan, failure.combine(margins))
 
 
 def together(searches: Iterable[Waves[T]]) -> Waves[list[T]]:

@@ -13,10 +13,13 @@ from scipy import special
 
 from fera.algorithms.design_point.evaluator import Evaluator
 from fera.algorithms.design_point.further_regions import Effort, FurtherRegions
+from fera.algorithms.design_point.islands import MOST_VARIABLES_FOR_ISLANDS, Filling
 from fera.algorithms.design_point.multi_start import MultiStartResult
+from fera.algorithms.design_point.waves import Waves
 from fera.core.arrays import Array
 from fera.methods.importance_sampling.density import SamplingDensity
 from fera.methods.importance_sampling.samples import WeightedSamples
+from fera.methods.importance_sampling.strays import StrayCheck
 from fera.problem.problem import Problem
 from fera.protocol.trials import Estimate, Trials
 from fera.reducers.regions import NormalMixture
@@ -31,8 +34,8 @@ _MOST_FRUITLESS_TRACES = 2
 _FEWEST_REGIONS_A_ROUND = 20
 """A round may find this many regions, or double their number. New samples then show whether more are needed."""
 
-_PF_OF_SMALL_SPHERE = 0.01
-"""With a larger pf, the sphere that was explored is so small that the samples reach much of what lies within it."""
+_FINE_FILLING = Filling(cell_radius=0.4, most_per_variable=100)
+"""About 110 trials with two variables. With three or four, about as many as the first samples."""
 
 _NEGLIGIBLE_SHARE_OF_COV = 0.25
 """Regions may be left out if their share of pf is under this part of the target c.o.v. A 95% interval with such a bias
@@ -50,11 +53,9 @@ _SAMPLES_WITH_BROAD_WEIGHTS = 20 * _HEAVIEST_BROAD_WEIGHT
 class Adaptation:
     samples: WeightedSamples
     """The first samples from the final density."""
-    other_trials: int
-    """Those of the search, of the probes, and of the samples from earlier densities."""
     fewest_samples: int
     is_complete: bool
-    """False if the budget ran out while regions that matter may have remained."""
+    """False if it had to stop while regions that matter may have remained."""
 
 
 @dataclass(kw_only=True)
@@ -64,6 +65,7 @@ class Adapter:
     """The same problem, with its condition as the search has it."""
     search: MultiStartResult
     evaluator: Evaluator
+    strays: StrayCheck
     trials: Trials
     target_cov: float
     max_trials: int
@@ -72,6 +74,11 @@ class Adapter:
         self._discarded_samples = 0
         self._relies_on_broad_part = False
 
+    @property
+    def other_trials(self) -> int:
+        """Those of the search, of the probes and checks, and of the samples from earlier densities."""
+        return self.evaluator.trial_count + self._discarded_samples
+
     def run(self, centres: Array) -> Adaptation:
         """Adapt the density that begins with these centres."""
         samples = self._first_samples(SamplingDensity(NormalMixture.around(centres)), stage=0)
@@ -79,24 +86,17 @@ class Adapter:
             return self._adaptation(samples, is_complete=True)
 
         self.evaluator.tolerate_missing_values()
-        trials_left = self.max_trials - self._other_trials - samples.count
-        trial_limit = self.max_trials - math.ceil((1 - _SHARE_OF_BUDGET) * trials_left)
+        trial_limit = self.max_trials - math.ceil((1 - _SHARE_OF_BUDGET) * self._trials_left(samples))
         stage = 0
-        while True:
+        while not self.meets_strays(samples):
             regions = self._further_regions(samples)
-            may_miss_islands = self.search.explored_sphere_alone and regions.pf < _PF_OF_SMALL_SPHERE
-            if stage == 0 and not may_miss_islands and regions.is_ruled_out():
-                return self._adaptation(samples, is_complete=True)
-
-            most_regions = max(len(samples.density.centres), _FEWEST_REGIONS_A_ROUND)
-            effort = Effort(pairs=_PROBE_PAIRS, most_fruitless=_MOST_FRUITLESS_TRACES, most_regions=most_regions)
-            allowance = trial_limit - self._other_trials - samples.count
-            has_ended = self.evaluator.run_within(regions.look(effort, f"density {stage}"), allowance)
+            allowance = trial_limit - self.other_trials - samples.count
+            has_ended = self.evaluator.run_within(_look(regions, stage), allowance)
 
             findings = regions.findings
             if findings.probability <= _NEGLIGIBLE_SHARE_OF_COV * self.target_cov * regions.pf:
                 return self._adaptation(samples, is_complete=has_ended)
-            if self._other_trials + samples.count + FIRST_SAMPLES > self.max_trials:
+            if self._trials_left(samples) < FIRST_SAMPLES:
                 return self._adaptation(samples, is_complete=False)
 
             stage += 1
@@ -104,15 +104,21 @@ class Adapter:
             samples = self._first_samples(samples.density.with_centres(findings.centres), stage)
             if not has_ended:
                 return self._adaptation(samples, is_complete=False)
+        return self._adaptation(samples, is_complete=False)
 
-    @property
-    def _other_trials(self) -> int:
-        return self.evaluator.trial_count + self._discarded_samples
+    def meets_strays(self, samples: WeightedSamples) -> bool:
+        """Whether any trial so far is a stray, which no density would allow for."""
+        self.evaluator.trials_elsewhere = self._discarded_samples + samples.count
+        self.strays.look(samples, self._trials_left(samples))
+        return self.strays.has_met_strays
+
+    def _trials_left(self, samples: WeightedSamples) -> int:
+        return self.max_trials - self.other_trials - samples.count
 
     def _first_samples(self, density: SamplingDensity, stage: int) -> WeightedSamples:
         samples = WeightedSamples(self.problem, density, stage)
-        count = min(FIRST_SAMPLES, self.max_trials - self._other_trials)
-        self.trials.report(Estimate(self._other_trials + count))
+        count = min(FIRST_SAMPLES, self.max_trials - self.other_trials)
+        self.trials.report(Estimate(self.other_trials + count))
         samples.extend_to(count, self.trials)
         self.evaluator.trials_elsewhere = self._discarded_samples + count
         return samples
@@ -137,7 +143,19 @@ class Adapter:
 
     def _adaptation(self, samples: WeightedSamples, *, is_complete: bool) -> Adaptation:
         fewest_samples = _SAMPLES_WITH_BROAD_WEIGHTS if self._relies_on_broad_part else 0
-        return Adaptation(samples, self._other_trials, fewest_samples, is_complete)
+        return Adaptation(samples, fewest_samples, is_complete)
+
+
+def _look(regions: FurtherRegions, stage: int) -> Waves[None]:
+    """One round of looking for regions. The first may find that the exploration has left nothing for the probes."""
+    most_regions = max(len(regions.centres), _FEWEST_REGIONS_A_ROUND)
+    effort = Effort(pairs=_PROBE_PAIRS, most_fruitless=_MOST_FRUITLESS_TRACES, most_regions=most_regions)
+    if stage == 0:
+        if regions.problem.inputs.dimension <= MOST_VARIABLES_FOR_ISLANDS:
+            yield from regions.look_for_islands(_FINE_FILLING, effort)
+        if not regions.findings.centres and regions.is_ruled_out():
+            return
+    yield from regions.look(effort, f"density {stage}")
 
 
 def _modest_pf(samples: WeightedSamples) -> float:

@@ -86,6 +86,12 @@ class SamplingDensity:
         with np.errstate(divide="ignore", over="ignore"):
             return 1 / ((1 - _BROAD_SHARE) / self.mixture.weights(u) + 1 / self.broad_weights(u))
 
+    def heaviest(self, u: Array, count: int) -> Array:
+        """So many of the points, with the largest weights."""
+        if len(u) <= count:
+            return u
+        return u[np.argsort(-self.weights(u), kind="stable")[:count]]
+
     def broad_weights(self, u: Array) -> Array:
         """The weights if only the broad part's samples came to these points. Infinite if there is no such part."""
         if self.broad is None:

@@ -4,7 +4,7 @@
 2. Draw N samples uᵢ from h, a mixture of unit normal densities centred on them.
 3. Look for failure regions that those samples do not reach. If there are any, add centres for them, and draw anew.
 4. Estimate pf = (1/N)·Σ φ(uᵢ)/h(uᵢ), summed over the samples that fail, where φ is the standard normal density.
-5. Add samples in rounds, until the estimate meets the target c.o.v.
+5. Add samples in rounds, until the estimate meets the target c.o.v., or unfinished trials turn up among safe ones.
 """
 
 import math
@@ -24,9 +24,11 @@ from fera.core.arrays import Array
 from fera.methods.importance_sampling.adaptation import Adaptation, Adapter
 from fera.methods.importance_sampling.details import ImportanceSamplingDetails
 from fera.methods.importance_sampling.samples import WeightedSamples
+from fera.methods.importance_sampling.strays import StrayCheck
 from fera.methods.importance_sampling.view import ImportanceSamplingView
 from fera.problem.problem import Problem
 from fera.protocol.result import Result
+from fera.protocol.stalls.option import chosen_stalls
 from fera.protocol.trials import Estimate, Trials
 from fera.reducers.weights import WeightedEstimate
 from fera.results.details import HistoryEntry
@@ -93,17 +95,19 @@ class ImportanceSampling(DesignPointMethod):
             cause = "The search used up max_trials. Raise it. Subset simulation needs no search."
             return self._failed(branching, search, cause)
 
+        strays = StrayCheck(searched, evaluator, chosen_stalls(self, problem))
         adapter = Adapter(
             problem=problem,
             searched=searched,
             search=search,
             evaluator=evaluator,
+            strays=strays,
             trials=trials,
             target_cov=self.target_cov,
             max_trials=self.max_trials,
         )
         adaptation = adapter.run(centres)
-        history = self._sample_in_rounds(adaptation, trials)
+        history = self._sample_in_rounds(adapter, adaptation, trials)
         samples = adaptation.samples
         estimate = samples.estimate()
         if estimate is None:
@@ -113,7 +117,7 @@ class ImportanceSampling(DesignPointMethod):
         component_pfs = [
             _component_pf(search, samples, place, branches) for place, branches in enumerate(branching.places)
         ]
-        doubts = [*branching.doubts, *self._doubts(search, adaptation, estimate)]
+        doubts = [*branching.doubts, *self._doubts(search, adaptation, strays, estimate)]
         return Result(
             method=self.name,
             status="unreliable" if doubts else "ok",
@@ -134,24 +138,25 @@ class ImportanceSampling(DesignPointMethod):
             ),
         )
 
-    def _sample_in_rounds(self, adaptation: Adaptation, trials: Trials) -> list[HistoryEntry]:
-        """Add samples until they meet the target or use up the budget. Returns the estimate after each round."""
+    def _sample_in_rounds(self, adapter: Adapter, adaptation: Adaptation, trials: Trials) -> list[HistoryEntry]:
+        """Add samples until they meet the target, the budget or a stray. Returns the estimate after each round."""
         samples = adaptation.samples
-        budget = self.max_trials - adaptation.other_trials
         history = []
         while True:
+            has_met_strays = adapter.meets_strays(samples)
+            budget = self.max_trials - adapter.other_trials
             estimate = samples.estimate()
             if estimate is not None:
-                total_trials = adaptation.other_trials + samples.count
+                total_trials = adapter.other_trials + samples.count
                 history.append(HistoryEntry(trials=total_trials, pf=estimate.pf, interval=estimate.interval))
                 if self._meets_target(estimate) and samples.count >= adaptation.fewest_samples:
                     return history
-            if samples.count >= budget:
+            if has_met_strays or samples.count >= budget:
                 return history
 
             wanted = max(math.ceil(samples.count * self._growth(estimate)), adaptation.fewest_samples)
             next_count = min(wanted, budget)
-            trials.report(_progress(adaptation.other_trials + next_count, estimate))
+            trials.report(_progress(adapter.other_trials + next_count, estimate))
             samples.extend_to(next_count, trials)
 
     def _meets_target(self, estimate: WeightedEstimate) -> bool:
@@ -164,14 +169,23 @@ class ImportanceSampling(DesignPointMethod):
         growth = _SHARE_OF_FORECAST * (estimate.cov / self.target_cov) ** 2
         return min(max(growth, _LEAST_GROWTH), _MOST_GROWTH)
 
-    def _doubts(self, search: MultiStartResult, adaptation: Adaptation, estimate: WeightedEstimate) -> list[str]:
+    def _doubts(
+        self, search: MultiStartResult, adaptation: Adaptation, strays: StrayCheck, estimate: WeightedEstimate
+    ) -> list[str]:
         """The warnings that make the result unreliable."""
+        if strays.has_met_strays:
+            return [strays.warning()]
         doubts = []
         if not adaptation.is_complete or adaptation.samples.count < adaptation.fewest_samples:
             doubts.append(
                 f"The budget of {self.max_trials:,} trials ran out before all the failure regions could be found and "
                 "sampled, so pf may be far too low. That happens with the worst of very many members. Raise "
                 "max_trials, or use subset simulation, which needs no design points."
+            )
+        if not strays.is_complete:
+            doubts.append(
+                f"The budget of {self.max_trials:,} trials ran out before the unfinished trials could be told from "
+                'scattered stalls, so pf may be far too low. Raise max_trials, or set stalls = "resolve".'
             )
         if not self._meets_target(estimate):
             doubts.append(
