@@ -160,3 +160,14 @@ def test_a_trace_turns_to_the_nearest_point_of_a_collapse_that_no_variable_shows
     point, has_settled = turn_to_normal(design, 4.01 * normal + 9 * across)
     assert has_settled
     assert np.linalg.norm(point) == pytest.approx(4, rel=0.01)
+
+
+@pytest.mark.slow
+def test_every_member_of_a_hidden_series_system_is_found():
+    """Each member falls ten times as steeply as the first, so nothing in the bulk points to it."""
+    normals = np.linalg.qr(np.random.default_rng(0).standard_normal((8, 5)))[0].T
+    slopes = np.array([1, 10, 10, 10, 10])[:, None]
+    problem = ClosedForm(standard(8), lambda x: (slopes * (3.3 - normals @ x)).min(axis=0), 1 - special.ndtr(3.3) ** 5)
+    result = auto(problem)
+    assert near(result, problem.pf)
+    assert "4 further regions" in result.account[1]

@@ -27,8 +27,8 @@ _SMALLEST_BATCH = 24
 """Smaller batches would learn a little more from each trial, but would take more waves and leave workers idle."""
 _TRIALS_SPENT_PER_BATCH_TRIAL = 8
 """A batch is an eighth of the trials so far, so the number of fits grows only as the logarithm of the trials."""
-_MOST_REGIONS = 8
-"""Each adds a variable to the kriging, and a band to every population."""
+_MOST_OVERLOOKED_REGIONS = 8
+"""With so many regions, failed trials that the population overlooks add no more. Each slows every later round."""
 _SURPRISING_SCORE = 4
 """The surrogate gives failure a chance of 3e-5 here, so one such failure shows that it does not know its errors."""
 _NEAR_LIMIT_SCORE = 4.0
@@ -139,12 +139,14 @@ class Learner:
     def sample_bulk(self, count: int) -> BulkSample:
         return sample_bulk(self._design, self.surrogate, count, self._stream(_BULK_STREAM))
 
-    def explore(self, beta: float) -> ExplorationFindings:
+    def explore(self, beta: float, most_trials: float) -> ExplorationFindings:
         """Look for failure regions that the surrogate has missed, and give it trials around each to learn from."""
         rng = self._stream(_EXPLORATION_STREAM, self.rounds)
-        findings = explore(self._design, self.surrogate, beta, rng)
+        findings = explore(self._design, self.surrogate, beta, most_trials, rng)
         self.strays += findings.strays
-        for point in findings.region_points[: _MOST_REGIONS - len(self.region_points)]:
+        if findings.has_too_many_regions:
+            return findings
+        for point in findings.region_points:
             self.region_points = np.vstack([self.region_points, point])
             dimension = len(point)
             around_point = point + rng.standard_normal((_SMALLEST_BATCH + dimension, dimension))
@@ -180,7 +182,7 @@ class Learner:
         """This round's first population. While it overlooks a failed trial, that becomes a region and it is remade."""
         while True:
             population = self._populate(surrogate, self.region_points, self.rounds, number=0)
-            if len(self.region_points) >= _MOST_REGIONS:
+            if len(self.region_points) >= _MOST_OVERLOOKED_REGIONS:
                 return population
             pf = _expected_failure(population)
             point = overlooked_failure(self._design.training_set, surrogate, population, reliability_index(pf))

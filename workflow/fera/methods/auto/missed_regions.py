@@ -27,7 +27,15 @@ _AXIS_SLACK = 0.3
 _POINTS_ON_SPHERE = {1: 2, 2: 24, 3: 60}
 """By the number of variables. Neighbours are about 15° apart on the circle, and 26° on the sphere."""
 _FEWEST_PAIRS = 15
-"""One point in ten lands beyond a plane at the distance β, so 15 opposite pairs miss it about one time in 30."""
+_PAIRS_FOR_MANY_VARIABLES = 24
+"""One point in ten lands beyond a plane at the distance β, so 24 opposite pairs miss it about one time in 200.
+
+A whole set at right angles does as well with fewer.
+"""
+_FURTHER_PAIRS_PER_REGION = 8
+"""A point that fails in a known region shows no other, so each region that is found makes the rest harder to meet."""
+MOST_REGIONS = 12
+"""Each adds a variable to the kriging and a band to every population, and takes some hundreds of trials to trace."""
 _TRIALS_SPENT_PER_PAIR = 16
 """A long analysis gives the exploration an eighth of its trials so far, which adds little to its cost."""
 _MOST_FRUITLESS_TRACES = 3
@@ -61,12 +69,17 @@ class ExplorationFindings:
     """Trials that did not finish, where their neighbours do."""
     has_unexplained_failure: bool = False
     """Whether a failure could not be traced to a region, nor be shown to lie too far out to matter."""
+    has_too_many_regions: bool = False
+    """Whether the exploration was broken off while it was still finding new ones."""
 
 
 def explore(
-    design: ExperimentalDesign, surrogate: Surrogate, beta: float, rng: np.random.Generator
+    design: ExperimentalDesign, surrogate: Surrogate, beta: float, most_trials: float, rng: np.random.Generator
 ) -> ExplorationFindings:
-    """Place trials in all directions, to meet any failure region that is about as likely as those at the distance β."""
+    """Place trials in all directions, to meet any failure region that is about as likely as those at the distance β.
+
+    It is broken off if it is still finding regions after `most_trials`.
+    """
     dimension = design.problem.inputs.dimension
     radius = exploration.radius_that_matters(max(beta, _LEAST_BETA))
     if radius > AXIS_REACH + _AXIS_SLACK:
@@ -76,7 +89,7 @@ def explore(
         directions = exploration.spread_directions(rng, _POINTS_ON_SPHERE[dimension], dimension)
         _run(design, surrogate, radius * directions, train=True)
         return ExplorationFindings(were_added_to_training_set=True)
-    return _explore_with_widened_spread(design, surrogate, beta, rng)
+    return _explore_with_widened_spread(design, surrogate, beta, most_trials, rng)
 
 
 def _run(design: ExperimentalDesign, surrogate: Surrogate, u: Array, *, train: bool) -> Observations:
@@ -84,26 +97,43 @@ def _run(design: ExperimentalDesign, surrogate: Surrogate, u: Array, *, train: b
 
 
 def _explore_with_widened_spread(
-    design: ExperimentalDesign, surrogate: Surrogate, beta: float, rng: np.random.Generator
+    design: ExperimentalDesign, surrogate: Surrogate, beta: float, most_trials: float, rng: np.random.Generator
 ) -> ExplorationFindings:
-    """These points lie too far out to learn from, so each that fails against the surrogate's word is traced inward."""
-    pairs = max(_FEWEST_PAIRS, design.spent // _TRIALS_SPENT_PER_PAIR)
-    points = exploration.orthogonal_points(rng, pairs, design.problem.inputs.dimension)
-    u = exploration.widened_pairs(points, beta, exploration.ONE_IN_TEN)
-    observed = _run(design, surrogate, u, train=False)
+    """These points lie too far out to learn from, so each that fails against the surrogate's word is traced inward.
 
+    A structure with one hidden way to fail often has more, so it goes on until a batch leads to no new region.
+    """
+    dimension = design.problem.inputs.dimension
+    pairs = max(_FEWEST_PAIRS, min(dimension, _PAIRS_FOR_MANY_VARIABLES), design.spent // _TRIALS_SPENT_PER_PAIR)
+    last_trial = design.spent + most_trials
+    findings = ExplorationFindings(were_added_to_training_set=False)
+    while True:
+        regions_before = len(findings.region_points)
+        points = exploration.orthogonal_points(rng, pairs + _FURTHER_PAIRS_PER_REGION * regions_before, dimension)
+        u = exploration.widened_pairs(points, beta, exploration.ONE_IN_TEN)
+        failures = _unexpected_failures(design, surrogate, u, findings, rng)
+        _trace_failures(design, surrogate, failures, beta, last_trial, findings)
+        if len(findings.region_points) == regions_before or findings.has_too_many_regions:
+            return findings
+
+
+def _unexpected_failures(
+    design: ExperimentalDesign, surrogate: Surrogate, u: Array, findings: ExplorationFindings, rng: np.random.Generator
+) -> list[Array]:
+    """Run the points, and return those that the surrogate is most wrong about first. Strays are only counted."""
+    observed = _run(design, surrogate, u, train=False)
     scores = surrogate.score(observed.u)
     unexpected = observed.failed & (scores > SURELY_SAFE)
     if surrogate.collapse is None:
         # However unsure it is of the margin out here, it does not know that trials can collapse.
         unexpected |= ~observed.finished & (scores > 0)
-    strays = find_strays(design, observed.u[unexpected & observed.may_be_stray], rng, train=False)
-    safest_first = np.argsort(-scores)
-    failures = [observed.u[row] for row in safest_first if unexpected[row] and not _is_among(observed.u[row], strays)]
+    for known in findings.region_points:
+        unexpected &= ~lies_in_region(observed.u, known)
 
-    findings = _trace_failures(design, surrogate, failures, beta)
-    findings.strays = len(strays)
-    return findings
+    strays = find_strays(design, observed.u[unexpected & observed.may_be_stray], rng, train=False)
+    findings.strays += len(strays)
+    safest_first = np.argsort(-scores)
+    return [observed.u[row] for row in safest_first if unexpected[row] and not _is_among(observed.u[row], strays)]
 
 
 def _is_among(point: Array, points: Array) -> bool:
@@ -111,28 +141,43 @@ def _is_among(point: Array, points: Array) -> bool:
 
 
 def _trace_failures(
-    design: ExperimentalDesign, surrogate: Surrogate, failures: list[Array], beta: float
-) -> ExplorationFindings:
-    """Trace each failure that no region so far explains, and keep the regions that matter and are new."""
+    design: ExperimentalDesign,
+    surrogate: Surrogate,
+    failures: list[Array],
+    beta: float,
+    last_trial: float,
+    findings: ExplorationFindings,
+) -> None:
+    """Trace each failure that no region so far explains, and add the regions that matter and are new to `findings`."""
     farthest = exploration.farthest_failure_that_matters(max(beta, _LEAST_BETA))
-    findings = ExplorationFindings(were_added_to_training_set=False)
+
+    def is_in_found_region(point: Array) -> bool:
+        return any(lies_in_region(point, known) for known in findings.region_points)
+
+    def is_new(point: Array) -> bool:
+        return _is_unknown_to(surrogate, point) and not is_in_found_region(point)
+
     fruitless = 0
     for failure in failures:
-        if any(lies_in_region(failure, known) for known in findings.region_points):
+        if is_in_found_region(failure):
             continue
         if fruitless == _MOST_FRUITLESS_TRACES:
-            break
+            return
+        regions = len(findings.region_points)
+        if regions >= MOST_REGIONS or (regions > 1 and design.spent > last_trial):
+            findings.has_too_many_regions = True
+            return
+
         point, converged = trace_inward(design, failure)
-        if _is_unknown_to(surrogate, point):
+        if is_new(point):
             point, converged = turn_to_normal(design, point)
         matters = math.hypot(*point) <= farthest
-        if matters and _is_unknown_to(surrogate, point):
+        if matters and is_new(point):
             findings.region_points.append(point)
         else:
             fruitless += 1
         if not matters and not converged:
             findings.has_unexplained_failure = True
-    return findings
 
 
 def _is_unknown_to(surrogate: Surrogate, region_point: Array) -> bool:

@@ -1,6 +1,7 @@
 """The decisions of auto: after each round, whether to go on, to make a check, to stop, or to give the surrogate up."""
 
 import numpy as np
+from scipy import special
 
 from fera.algorithms.active_learning.experimental_design import (
     FEWEST_TO_LEARN_FROM,
@@ -14,6 +15,7 @@ from fera.methods.auto.answer import Answer
 from fera.methods.auto.ending import Ending
 from fera.methods.auto.fallback import Fallback, subset_cost
 from fera.methods.auto.learner import Learner, reliability_index
+from fera.methods.auto.missed_regions import ExplorationFindings
 from fera.methods.auto.pooling import PooledEstimate, recent_rounds, refine_and_pool
 from fera.methods.auto.rounds import Round
 from fera.methods.auto.strays import BulkSample
@@ -33,6 +35,8 @@ _MOST_ROUNDS_BEFORE_EXPLORING = 5
 """An estimate that stays rough for longer may be rough because of a missed region."""
 _BETA_RISE_TO_EXPLORE_AGAIN = 0.3
 """If β has risen by more, the last exploration did not reach far enough. Its reach past β covers a smaller rise."""
+_SHARE_OF_SUBSET_COST_TO_EXPLORE = 0.15
+"""Learning the regions costs a few times as much as finding them. Beyond this share, subset simulation is cheaper."""
 
 _GRACE_TRIALS = 1500
 _GRACE_TRIALS_PER_VARIABLE = 5
@@ -108,7 +112,8 @@ class Search:
             if self._rounds_without_failure > _MOST_ROUNDS_WITHOUT_FAILURE:
                 return Fallback("the surrogate found no way to fail")
             if self._is_time_to_explore(estimate, beta):
-                self._explore(beta)
+                if self._explore(beta).has_too_many_regions:
+                    return Fallback("there are too many separate ways to fail for a surrogate to follow")
             elif self._learner.strays and self._bulk_sample is None:
                 if self._search_for_strays().has_strays:
                     return self._ending.give_way_to_monte_carlo()
@@ -149,17 +154,19 @@ class Search:
         trials_needed = estimate.trials * cov_ratio**2
         return trials_needed > subset_cost(pf, self._target_cov)
 
-    def _explore(self, beta: float) -> None:
+    def _explore(self, beta: float) -> ExplorationFindings:
         self._explored_beta = beta
         self._pooled_rounds = []
         spent_before = self._design.spent
-        findings = self._learner.explore(beta)
+        most_trials = _SHARE_OF_SUBSET_COST_TO_EXPLORE * subset_cost(special.ndtr(-beta), self._target_cov)
+        findings = self._learner.explore(beta, most_trials)
         self._answer.account.tell_exploration(self._design.spent - spent_before, beta, findings)
         if findings.has_unexplained_failure:
             self._answer.doubts.append(
                 "Some exploratory trials failed where the surrogate expects no failure, and they could not be traced "
                 "to a failure region, so pf may be too low."
             )
+        return findings
 
     def _search_for_strays(self) -> BulkSample:
         self._pooled_rounds = []

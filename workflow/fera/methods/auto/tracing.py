@@ -24,6 +24,11 @@ _SMALL_STEP_SQUARED = 0.01
 _REFINEMENTS = 2
 """Each cuts the gap that holds the limit state into eight, so two leave 1/512 of the starting distance."""
 
+_SLOPE_STEP = 0.03
+"""In standard deviations. It is short enough to stay on a steep drop of the margin, and long enough for most noise."""
+_PLANE_TOLERANCE = 0.03
+"""If failure begins where the margin's slopes say, to this share of the distance, they have found the way."""
+
 _MOST_TURNS_TO_NORMAL = 3
 """One is enough for a plane. Each takes some six trials for each variable."""
 _SETTLED_ANGLE = math.radians(25)
@@ -48,13 +53,20 @@ def trace_inward(design: ExperimentalDesign, start: Array) -> tuple[Array, bool]
 
 
 def turn_to_normal(design: ExperimentalDesign, point: Array) -> tuple[Array, bool]:
-    """As `trace_inward`, from a point on the limit state, and by nothing but whether trials fail.
+    """As `trace_inward`, from a point on the limit state, and by the normal there.
 
     It is dearer, but it finds its way where failure is sudden and hangs on many variables together.
     """
+    normal = _normal_by_slopes(design, point)
+    if normal is not None:
+        distance_of_plane = point @ normal
+        point = _nearest_failure_along(design, [normal], point).u[0]
+        if math.isclose(math.hypot(*point), distance_of_plane, rel_tol=_PLANE_TOLERANCE):
+            return point, True
+
     for _ in range(_MOST_TURNS_TO_NORMAL):
         outward = point / math.hypot(*point)
-        normal = _normal_at(design, point)
+        normal = _normal_by_verdicts(design, point)
         directions = [(1 - share) * outward + share * normal for share in _SHARES_OF_TURN]
         point = _nearest_failure_along(design, directions, point).u[0]
         if point @ outward > math.cos(_SETTLED_ANGLE) * math.hypot(*point):
@@ -62,8 +74,20 @@ def turn_to_normal(design: ExperimentalDesign, point: Array) -> tuple[Array, boo
     return point, False
 
 
-def _normal_at(design: ExperimentalDesign, point: Array) -> Array:
-    """The limit state's unit normal, which points into failure.
+def _normal_by_slopes(design: ExperimentalDesign, point: Array) -> Array | None:
+    """The limit state's unit normal, which points into failure. None if the margin has no slope that leads outward."""
+    at_point = _run_unchecked(design, point[None])
+    if not at_point.finished.all():
+        return None
+    beside = _run(design, point + _SLOPE_STEP * np.eye(len(point)))
+    falls = design.failure.combine(at_point.margins) - design.failure.combine(beside.margins)
+    if not falls @ point > 0:
+        return None
+    return falls / np.linalg.norm(falls)
+
+
+def _normal_by_verdicts(design: ExperimentalDesign, point: Array) -> Array:
+    """The same from nothing but whether trials fail.
 
     Around the point, a half circle leads from the safe side, by way of a tangent t, to the side that fails. It crosses
     the limit state at an angle φ from t, where tan φ = -(normal·t) / (normal·outward). All the tangents are bisected
