@@ -59,7 +59,7 @@ def test_a_region_of_collapse_is_not_worn_away(name):
     assert result.status == "ok"
     assert result.pf == pytest.approx(expected.pf, rel=0.02)
     assert result.stalls["collapses"] > 0.7 * 4000 * expected.pf
-    if name in ("half-space", "outside a ball"):
+    if name != "ball":
         assert resolved(collapsing).stalls["resolved"] == 0
 
 
@@ -80,10 +80,14 @@ def test_stalls_too_dense_to_resolve_are_not_ok():
     assert result.interval[0] < 0.7 * result.pf
 
 
-def test_the_corner_of_a_collapse_is_not_taken_for_a_solver_that_stalls():
-    result = resolved(lambda x: np.where(x[:, :2].min(axis=1) > 1, np.nan, 1.0), dimension=2, samples=8000)
+@pytest.mark.parametrize(("members", "weakness"), [(2, 1), (4, 0.2), (6, 0)])
+def test_a_collapse_that_needs_several_weak_members_keeps_its_corner(members, weakness):
+    def collapsing(x):
+        return np.where(x.min(axis=1) > weakness, np.nan, 1.0)
+
+    result = resolved(collapsing, dimension=members)
+    assert result.pf == sampled(collapsing, dimension=members).pf
     assert result.status == "ok"
-    assert result.stalls["collapses"] > 5 * result.stalls["undecided"]
 
 
 def test_pockets_in_the_bulk_that_outweigh_pf_are_not_ok():

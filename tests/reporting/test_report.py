@@ -15,6 +15,9 @@ from browser import chromium
 from commands import command
 from fera.reporting.answers import answers
 from fera.reporting.entries import entries_of
+from plain import solve
+from problems import standard
+from stalling import at_points
 
 HOSTILE = '=1+1</pre></title><script>document.title="ran"</script><img src=x onerror=alert(1)> $\\frac{$ {{7*7}} ₿'
 FAILURE = "drift > 4"
@@ -96,6 +99,16 @@ def test_the_answer_is_the_most_trusted_and_a_clash_is_not_hidden():
     assert (calm.result, calm.status) == (auto, "ok")
     assert (torn.status, torn.clashes[0][:24]) == ("unreliable", "auto and subset disagree")
     assert answers(entries_of([none, form]))[0].figures[0][1] == "under 4.00e-04"
+
+
+def test_a_figure_that_counts_stalls_neither_leads_nor_clashes_with_one_that_resolves_them():
+    stalling = at_points(lambda x: 2.3 - x[:, 0], 0.1)
+    resolved, counted = (
+        solve(fera.MonteCarlo(samples=2000, stalls=stalls), standard(1), stalling, "y < 0")
+        for stalls in ("resolve", "failed")
+    )
+    (answer,) = answers(entries_of([resolved, counted]))
+    assert (answer.result, answer.status) == (resolved, "ok")
 
 
 def test_plots_stay_legible_with_500_inputs(open_campaign):

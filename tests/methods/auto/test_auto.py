@@ -171,3 +171,16 @@ def test_every_member_of_a_hidden_series_system_is_found():
     result = auto(problem)
     assert near(result, problem.pf)
     assert "4 further regions" in result.account[1]
+
+
+@pytest.mark.parametrize("factor", [1, 3])
+def test_a_rare_value_of_a_discrete_input_is_tried(factor):
+    kinds = fera.Discrete(values=[1, 2, 3], weights=[0.5, 0.004, 0.496])
+    inputs = fera.Inputs({"kind": kinds, "a": fera.Normal(mean=0, std=1), "b": fera.Normal(mean=0, std=1)})
+
+    def demand(x):
+        return np.where(x[:, 0] == 2, factor, 1) * np.exp(0.2 * along(x[:, 1:].T))
+
+    result = solve(fera.Auto(), inputs, demand, f"y > {np.exp(0.2 * 3.2)}")
+    assert near(result, 0.996 * special.ndtr(-3.2) + 0.004 * special.ndtr(np.log(factor) / 0.2 - 3.2))
+    assert (result.trials < 500) == (factor == 1)

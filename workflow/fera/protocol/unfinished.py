@@ -23,8 +23,8 @@ def with_unfinished_explained(result: Result, methods_note: str | None, tally: S
         sentences.append(_both_readings(result, assumes_even_stalls=assumes_even_stalls))
     else:
         sentences.append(methods_note or _meaning_for_pf(result))
-    if tally is None and result.unfinished["not_converged"] and result.status == "failed":
-        sentences.append('If they are only stalls of the solver, stalls = "resolve" gets past them.')
+    if tally is None and result.unfinished["not_converged"]:
+        sentences.append('To tell stalls of the solver from collapses, set stalls = "resolve".')
     result = _with_warning(result, " ".join(sentence for sentence in sentences if sentence))
 
     if _faults_may_decide_pf(result):

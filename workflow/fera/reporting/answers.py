@@ -21,6 +21,8 @@ _MEANINGS_BEST_FIRST = {
 _ERRORS_APART_FOR_A_CLASH = 3.0
 _ERRORS_IN_HALF_AN_INTERVAL = 1.96
 _MOST_MOMENTS = 6
+_ROUGHNESS_OF_STALL_SHARE = 3
+"""A share that rests on a few stalls may be so many times too low."""
 
 
 @dataclass(frozen=True)
@@ -53,8 +55,21 @@ def answers(entries: Sequence[Entry]) -> list[Answer]:
 
 
 def _answer(question: str, rivals: Sequence[Entry]) -> Answer:
+    rivals = [entry for entry in rivals if not any(_explains_away(other.result, entry.result) for other in rivals)]
     best = min(reversed(rivals), key=_rank)  # of equals, the latest
     return Answer(question, best.title, best.result, _figures(best), _clashes(rivals))
+
+
+def _explains_away(resolved: ResultData, counted: ResultData) -> bool:
+    """Whether one result has resolved the stalls that make up another's pf, which then neither leads nor clashes."""
+    if resolved.status != "ok" or not resolved.stalls or not resolved.stalls["resolved"]:
+        return False
+    if counted.stalls is not None or not counted.unfinished["not_converged"]:
+        return False
+    if counted.interval is None or counted.pf_if_unfinished_safe is None or resolved.pf_if_unfinished_failed is None:
+        return False
+    lower, _ = counted.interval
+    return counted.pf_if_unfinished_safe < lower < _ROUGHNESS_OF_STALL_SHARE * resolved.pf_if_unfinished_failed
 
 
 def _rank(entry: Entry) -> tuple[float, ...]:

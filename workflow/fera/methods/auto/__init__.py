@@ -6,7 +6,7 @@
 - `ending` does what is left when the search stops.
 - `learner` holds the surrogate, and runs the trials that the search decides on.
 - `rounds` has the estimator of one round, and `pooling` combines several.
-- `missed_regions`, `strays` and `unseen_stalls` are the checks.
+- `missed_regions`, `rare_values`, `strays` and `unseen_stalls` are the checks.
 - `neighbours` says how many neighbours a trial gets that does not converge.
 - `readings` has pf with unfinished trials taken in the two other ways.
 - `answer` holds the best result so far, and `account` the words that explain it.

@@ -11,6 +11,7 @@ from fera.methods.auto.answer import Answer
 from fera.methods.auto.fallback import Fallback
 from fera.methods.auto.learner import Learner, reliability_index
 from fera.methods.auto.pooling import PooledEstimate
+from fera.methods.auto.rare_values import has_surprising_rare_value
 from fera.methods.auto.rounds import Round
 from fera.methods.auto.strays import BulkSample
 from fera.methods.auto.unseen_stalls import allow_for_unseen_stalls, trials_to_rule_out_stalls
@@ -33,6 +34,8 @@ class Ending:
         self, estimate: PooledEstimate, rounds: Sequence[Round], bulk_sample: BulkSample | None
     ) -> Fallback | None:
         """Make the answer final, unless a last check calls for another method. `rounds` are those of the `estimate`."""
+        if has_surprising_rare_value(self.design, self.learner, estimate.pf):
+            return Fallback("a rare value of a discrete input fails where the others do not", is_monte_carlo=True)
         if not self.design.resolves_stalls:
             bulk_sample = self._sample_to_bound_stalls(estimate.pf, bulk_sample)
             if bulk_sample.has_strays:

@@ -74,8 +74,8 @@ def _doubt_pockets(answer: Answer, design: ExperimentalDesign) -> None:
 
 
 def _with_safe_reading(mean: Result, fallback: Fallback) -> Result:
-    assert mean.pf is not None
-    assert fallback.pf_if_unfinished_safe is not None
+    if mean.pf is None or fallback.pf_if_unfinished_safe is None:
+        return mean
     return dataclasses.replace(mean, pf_if_unfinished_safe=min(fallback.pf_if_unfinished_safe, mean.pf))
 
 

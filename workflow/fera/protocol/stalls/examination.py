@@ -3,11 +3,14 @@
 It is a stall if it lies on a short line between two trials that finish. Where the trials that finish fill a half-space,
 or any convex region, no point outside lies between two of them. So the edge of a region of collapse is not worn away,
 as it would be if one finished neighbour were enough.
+
+A line can cut across the corner of a region of collapse, as where several members must all be weak. But such a region
+goes on outward, away from the origin. So a stall must also have a neighbour farther out that finishes.
 """
 
 import enum
 from collections.abc import Generator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -25,13 +28,15 @@ class _Stage:
 
     short_lines: int
     long_lines: int
+    outward_step: float
+    """That of one more neighbour, in the units of the lines' steps."""
 
 
-_STAGES = (_Stage(1, 0), _Stage(1, 1), _Stage(2, 2), _Stage(4, 2))
+_STAGES = (_Stage(1, 0, 0.05), _Stage(1, 1, 0.1), _Stage(2, 2, 0.2), _Stage(4, 3, 0.3))
 """The first line ends most stalls. Later stages are larger, so that a collapse takes few waves."""
 ALL_STAGES = len(_STAGES)
 USUAL_STAGES = 3
-"""If one neighbour in five stalls too, their seven lines take about one stall in ten million for a collapse."""
+"""If one neighbour in five stalls too, they take about one stall in a million for a collapse."""
 
 _SECOND_TRY = 2
 """Where only one end of a line finishes, the other is tried again at this many times the step."""
@@ -41,7 +46,7 @@ class Verdict(enum.Enum):
     STALL = enum.auto()
     COLLAPSE = enum.auto()
     POCKET = enum.auto()
-    """Only a long line has finished trials on both sides. A solver has such pockets, but a structure might too."""
+    """It lies between finished trials, but only far ones, or with none farther out. It could be either of the above."""
     UNEXAMINED = enum.auto()
     """The point has no neighbours, or they mostly ended in errors, crashes or timeouts."""
 
@@ -63,33 +68,27 @@ def lines_in(stages: int) -> int:
 
 
 def examine(neighbourhood: Neighbourhood, failure: Failure | None, stages: int) -> Examination:
-    """Try lines through the point, until a short one has a finished trial on each side.
+    """Try lines through the point, until a short one has a finished trial on each side, and one farther out finishes.
 
-    It is a collapse if no line has after so many `stages`. Once a long one has, all the short ones are worth trying.
+    It is a collapse if neither has happened after so many `stages`. Once one has, all the stages are worth running.
     """
     if neighbourhood.is_empty:
         return Finding(Verdict.UNEXAMINED)
+    if stages == 0:
+        return Finding(Verdict.COLLAPSE)
 
-    statuses: list[int] = []
-    across_pocket: Responses | None = None
+    evidence = _Evidence(finishes_outward=neighbourhood.is_central)
     for number, stage in enumerate(_STAGES):
-        if number >= stages and across_pocket is None:
+        if number >= stages and not evidence.speaks_against_collapse:
             break
-        long_lines = stage.long_lines if across_pocket is None else 0
-        steps = neighbourhood.next_steps(stage.short_lines, long_lines)
-        closed = yield from _try_lines(neighbourhood, steps, stage.short_lines, statuses)
-        if closed is None:
-            continue
-        responses = _between(closed, failure)
-        if closed.line < stage.short_lines:
-            return Finding(Verdict.STALL, responses, needed_several_lines=number > 0)
-        across_pocket = responses
+        yield from _run_stage(neighbourhood, stage, evidence)
+        if evidence.short_line and evidence.finishes_outward:
+            return Finding(Verdict.STALL, _between(evidence.short_line, failure), evidence.short_lines_tried > 1)
 
-    if across_pocket is not None:
-        return Finding(Verdict.POCKET, across_pocket)
-    not_converged = statuses.count(TrialStatus.not_converged)
-    faults = len(statuses) - statuses.count(TrialStatus.ok) - not_converged
-    return Finding(Verdict.UNEXAMINED if faults > not_converged else Verdict.COLLAPSE)
+    closed = evidence.short_line or evidence.long_line
+    if closed:
+        return Finding(Verdict.POCKET, _between(closed, failure))
+    return Finding(Verdict.UNEXAMINED if evidence.is_mostly_faults else Verdict.COLLAPSE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,14 +101,54 @@ class _ClosedLine:
     distance_ratio: float
 
 
-def _try_lines(
-    neighbourhood: Neighbourhood, steps: Array, short_lines: int, statuses: list[int]
-) -> Generator[Array, Outcomes, _ClosedLine | None]:
-    """The first of the lines that closes, or None. The short ones come first. Each trial is added to `statuses`."""
-    count = len(steps)
+@dataclass
+class _Evidence:
+    """What the neighbours have shown so far."""
+
+    finishes_outward: bool
+    short_line: _ClosedLine | None = None
+    long_line: _ClosedLine | None = None
+    short_lines_tried: int = 0
+    statuses: list[int] = field(default_factory=list)
+
+    @property
+    def speaks_against_collapse(self) -> bool:
+        return self.finishes_outward or self.short_line is not None
+
+    @property
+    def is_mostly_faults(self) -> bool:
+        not_converged = self.statuses.count(TrialStatus.not_converged)
+        faults = len(self.statuses) - self.statuses.count(TrialStatus.ok) - not_converged
+        return faults > not_converged
+
+
+def _run_stage(neighbourhood: Neighbourhood, stage: _Stage, evidence: _Evidence) -> Generator[Array, Outcomes, None]:
+    """Run those of a stage's neighbours that could still change the verdict, and add what they show to `evidence`."""
+    short_lines = 0 if evidence.short_line else stage.short_lines
+    long_lines = stage.long_lines if evidence.finishes_outward and not evidence.long_line else 0
+    steps = neighbourhood.next_steps(short_lines, long_lines)
     end_steps = np.vstack([steps, -steps])
-    ends = yield neighbourhood.points_at(end_steps)
-    statuses += ends.status.tolist()
+    outward_steps = [] if evidence.finishes_outward else [neighbourhood.outward(stage.outward_step)]
+
+    outcomes = yield neighbourhood.points_at(np.vstack([end_steps, *outward_steps]))
+    evidence.statuses += outcomes.status.tolist()
+    evidence.short_lines_tried += short_lines
+    if outward_steps:
+        evidence.finishes_outward = bool(outcomes.finished[-1])
+
+    ends = outcomes.take(np.arange(len(end_steps)))
+    closed = yield from _first_closed_line(neighbourhood, end_steps, ends, short_lines, evidence.statuses)
+    if closed and closed.line < short_lines:
+        evidence.short_line = closed
+    elif closed:
+        evidence.long_line = closed
+
+
+def _first_closed_line(
+    neighbourhood: Neighbourhood, end_steps: Array, ends: Outcomes, short_lines: int, statuses: list[int]
+) -> Generator[Array, Outcomes, _ClosedLine | None]:
+    """The short lines come first. Unless one of those has closed, lines with one finished end get a second try."""
+    count = len(end_steps) // 2
     ahead_finished, behind_finished = np.split(ends.finished, 2)
     closed_lines = np.flatnonzero(ahead_finished & behind_finished).tolist()
     closed = [_ClosedLine(line, _row(ends, line), _row(ends, count + line), 1) for line in closed_lines]

@@ -19,6 +19,9 @@ the error of interpolating grows with its square. The lengths are random, so tha
 _LONG_STEP_RANGE = (0.15, 0.25)
 """Up to a tenth of a real solver's stalls lie in pockets a few tenths wide. These steps reach across most of those."""
 
+_CENTRAL_RADIUS = 0.3
+"""About a long step. A region of collapse that comes so near the origin is no corner in the tail."""
+
 _STREAM = "stall-neighbours"
 """It keys the random streams. Changing it would change every stored campaign's points."""
 
@@ -43,13 +46,23 @@ class Neighbourhood:
     def is_empty(self) -> bool:
         return not self._is_movable.any()
 
+    @property
+    def is_central(self) -> bool:
+        """Whether the point is so near the origin that no direction is outward."""
+        return bool(np.linalg.norm(self._u[self._is_movable]) < _CENTRAL_RADIUS)
+
     def next_steps(self, short_lines: int, long_lines: int) -> Array:
         """A step along each of so many new lines, the short ones first."""
         step_ranges = [_SHORT_STEP_RANGE] * short_lines + [_LONG_STEP_RANGE] * long_lines
         if not self._has_begun:
             step_ranges[0] = _FIRST_STEP_RANGE
             self._has_begun = True
-        return np.array([self._random_step(step_range) for step_range in step_ranges])
+        steps = [self._random_step(step_range) for step_range in step_ranges]
+        return np.reshape(steps, (len(steps), len(self._u)))
+
+    def outward(self, step: float) -> Array:
+        """A step straight away from the origin."""
+        return self._scaled(self._u * self._is_movable, step)
 
     def points_at(self, steps: Array) -> Array:
         """Physical points, a row for each step."""
@@ -58,5 +71,8 @@ class Neighbourhood:
 
     def _random_step(self, step_range: tuple[float, float]) -> Array:
         direction = self._rng.standard_normal(len(self._u)) * self._is_movable
+        return self._scaled(direction, self._rng.uniform(*step_range))
+
+    def _scaled(self, direction: Array, step: float) -> Array:
         rms = np.sqrt(np.mean(direction[self._is_movable] ** 2))
-        return self._rng.uniform(*step_range) * direction / rms
+        return step * direction / rms
