@@ -16,7 +16,8 @@ from problems import standard
 @pytest.mark.parametrize("dimension", [1, 2, 3, 4])
 def test_a_filling_leaves_no_gap_much_wider_than_its_cells(dimension):
     rng = np.random.default_rng(0)
-    u = Filling(cell_radius=0.1, most_per_variable=30).points(rng, dimension, radius=4)
+    filling = Filling(cell_radius=0.1, most_per_variable=30, most_variables_without_sign=4)
+    u = filling.points(rng, dimension, radius=4)
     assert len(u) == pytest.approx(30 * dimension, rel=0.2)
     cell_radius = 4 / len(u) ** (1 / dimension)
     anywhere = rng.uniform(-1, 1, (1000, dimension))
@@ -39,7 +40,8 @@ def test_form_is_not_silent_about_a_drawn_region_among_two_variables(shape, prof
         assert len(result.warnings) > 1 or result.pf > problem.pf / 2
 
 
-def test_a_smooth_problem_with_three_variables_pays_for_no_filling():
-    trials = PlainTrials(paraboloid(3.5, 0.05, 0.1))
-    solve(fera.FORM(), standard(3), trials, "y < 0")
+@pytest.mark.parametrize(("beta", "dimension"), [(3.5, 3), (2, 2)])
+def test_a_smooth_problem_with_three_variables_or_a_large_pf_pays_for_no_filling(beta, dimension):
+    trials = PlainTrials(paraboloid(beta, 0.05))
+    solve(fera.FORM(), standard(dimension), trials, "y < 0")
     assert trials.requests[-1].label == "fit-check"

@@ -17,7 +17,13 @@ import numpy as np
 from scipy import special
 
 from fera.algorithms import exploration
-from fera.algorithms.design_point.islands import Filling, dips_among, failures_among
+from fera.algorithms.design_point.islands import (
+    MOST_VARIABLES_FOR_ISLANDS,
+    PF_OF_SMALL_BALL,
+    Filling,
+    dips_among,
+    failures_among,
+)
 from fera.algorithms.design_point.multi_start import MultiStartResult
 from fera.algorithms.design_point.tracing import Tracer
 from fera.algorithms.design_point.waves import Waves, together
@@ -110,6 +116,9 @@ class FurtherRegions:
 
     def look_for_islands(self, filling: Filling, effort: Effort) -> Waves[None]:
         """Add to `findings`, from trials that fill the ball within which a region would matter."""
+        is_worth_filling = yield from self._is_worth_filling(filling)
+        if not is_worth_filling:
+            return
         rng = stream(self.problem.seed, _STREAM, _ISLANDS)
         u = filling.points(rng, self.problem.inputs.dimension, exploration.radius_that_matters(self._beta))
         failed = yield from failures_among(self._tracer, u, self.centres)
@@ -119,8 +128,13 @@ class FurtherRegions:
         depths = (failed @ directions.T - reaches).max(axis=1)
         yield from self._trace_in_turn(failed[depths.argsort()], effort, _ISLANDS)
 
-    def exploration_has_a_dip(self) -> Waves[bool]:
-        """Whether its margins fall toward something other than a known region. It takes no new trial."""
+    def _is_worth_filling(self, filling: Filling) -> Waves[bool]:
+        """It takes no new trial. A dip among the exploration's margins is the sign of an island."""
+        dimension = self.problem.inputs.dimension
+        if dimension > MOST_VARIABLES_FOR_ISLANDS:
+            return False
+        if dimension <= filling.most_variables_without_sign and self.pf < PF_OF_SMALL_BALL:
+            return True
         dips = yield from dips_among(self._tracer, self.search.explored_points, self.centres)
         return len(dips) > 0
 

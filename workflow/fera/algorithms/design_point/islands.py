@@ -16,6 +16,8 @@ from fera.core.arrays import Array
 
 MOST_VARIABLES_FOR_ISLANDS = 4
 """With more, a few hundred points leave gaps in which any island would fit."""
+PF_OF_SMALL_BALL = 0.01
+"""With a larger pf, the ball is small, and an island that matters mostly shows at its edge."""
 _FEWEST_POINTS = 16
 """With one variable, a fine filling costs next to nothing."""
 
@@ -36,6 +38,8 @@ class Filling:
     cell_radius: float
     """Each point stands for the volume of a ball with this radius. A slightly wider island cannot be missed."""
     most_per_variable: int
+    most_variables_without_sign: int
+    """With more, the ball is filled only if the exploration shows a sign of an island."""
 
     def points(self, rng: np.random.Generator, dimension: int, radius: float) -> Array:
         """The points within `radius` of the origin, of a lattice that is turned and shifted at random."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from fera.algorithms.design_point.discrepancy import Discrepancy
 from fera.algorithms.design_point.further_regions import Effort, FurtherRegions
-from fera.algorithms.design_point.islands import MOST_VARIABLES_FOR_ISLANDS, Filling
+from fera.algorithms.design_point.islands import Filling
 from fera.algorithms.design_point.multi_start import MultiStartResult
 from fera.algorithms.design_point.point import SearchPoint, first_order_probability
 from fera.algorithms.design_point.waves import Waves
@@ -24,10 +24,8 @@ take as many trials as importance sampling."""
 _LEAST_CLEARANCE = 0.3
 """A limit state that seems flat near its design point may still come this share of β nearer at the probes."""
 
-_COARSE_FILLING = Filling(cell_radius=0.7, most_per_variable=30)
-"""About 40 trials with two variables, which is little more than the exploration has."""
-_MOST_VARIABLES_ALWAYS_FILLED = 2
-"""With more, a filling would triple the cost of an ordinary problem, so it waits for a sign of an island."""
+_COARSE_FILLING = Filling(cell_radius=0.7, most_per_variable=30, most_variables_without_sign=2)
+"""About 40 trials with two variables. With more, it would triple the cost of an ordinary problem."""
 
 
 def check_unused_points(search: MultiStartResult, used_points: Sequence[SearchPoint]) -> Discrepancy:
@@ -63,7 +61,7 @@ def check_further_regions(
         is_allowed_for=is_in_a_fit,
         pf=min(pf, first_order_pf),  # which mostly gives all the approximations the same probes
     )
-    yield from _look_for_islands(regions)
+    yield from regions.look_for_islands(_COARSE_FILLING, _CLOSER_LOOK)
     if not regions.findings.centres and regions.is_ruled_out():
         return None
 
@@ -74,15 +72,6 @@ def check_further_regions(
     if _discrepancy(regions, pf).is_negligible:
         yield from regions.look(_CLOSER_LOOK, "closer")
     return _discrepancy(regions, pf) if regions.findings.centres else None
-
-
-def _look_for_islands(regions: FurtherRegions) -> Waves[None]:
-    dimension = regions.problem.inputs.dimension
-    if dimension > MOST_VARIABLES_FOR_ISLANDS:
-        return
-    has_a_dip = yield from regions.exploration_has_a_dip()
-    if has_a_dip or dimension <= _MOST_VARIABLES_ALWAYS_FILLED:
-        yield from regions.look_for_islands(_COARSE_FILLING, _CLOSER_LOOK)
 
 
 def _discrepancy(regions: FurtherRegions, pf: float) -> Discrepancy:

@@ -34,7 +34,7 @@ _MOST_FRUITLESS_TRACES = 2
 _FEWEST_REGIONS_A_ROUND = 20
 """A round may find this many regions, or double their number. New samples then show whether more are needed."""
 
-_FINE_FILLING = Filling(cell_radius=0.4, most_per_variable=100)
+_FINE_FILLING = Filling(cell_radius=0.4, most_per_variable=100, most_variables_without_sign=MOST_VARIABLES_FOR_ISLANDS)
 """About 110 trials with two variables. With three or four, about as many as the first samples."""
 
 _NEGLIGIBLE_SHARE_OF_COV = 0.25
@@ -151,8 +151,7 @@ def _look(regions: FurtherRegions, stage: int) -> Waves[None]:
     most_regions = max(len(regions.centres), _FEWEST_REGIONS_A_ROUND)
     effort = Effort(pairs=_PROBE_PAIRS, most_fruitless=_MOST_FRUITLESS_TRACES, most_regions=most_regions)
     if stage == 0:
-        if regions.problem.inputs.dimension <= MOST_VARIABLES_FOR_ISLANDS:
-            yield from regions.look_for_islands(_FINE_FILLING, effort)
+        yield from regions.look_for_islands(_FINE_FILLING, effort)
         if not regions.findings.centres and regions.is_ruled_out():
             return
     yield from regions.look(effort, f"density {stage}")
