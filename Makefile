@@ -14,7 +14,7 @@ test: $(VENV)/installed-dev
 	$(BIN)/python -m compileall -q workflow
 	$(BIN)/python -m pytest -q -n 3 --dist loadgroup
 
-# The notebooks, the manual's code, the package in new environments, and the OpenSees program.
+# The notebooks, the manual's code, the package in new environments, the OpenSees program, and the dearest statistics.
 test-slow: $(VENV)/installed-dev
 	$(BIN)/python -m pytest -q -n 2 -m slow
 

@@ -26,6 +26,7 @@ def test_steel_frame(open_campaign):
     assert (result.pf, drift.cuts.density(4).sf(0.36)) == pytest.approx((1.7e-5, 1.7e-5), abs=5e-7)
 
 
+@pytest.mark.slow
 def test_concrete_beam(open_campaign):
     model = example("concrete-beam").model
     with open_campaign(model) as campaign:
@@ -56,6 +57,7 @@ def test_portal_frame(open_campaign):
     assert [np.interp(0.015, *curve.T) for curve in curves] == pytest.approx([grid.pf, sampled.pf], rel=0.02)
 
 
+@pytest.mark.slow
 def test_steel_frame_design_point_with_and_without_direct_differentiation(open_campaign):
     model = example("steel-frame").model
     with open_campaign(dataclasses.replace(model, gradient=None)) as campaign:
@@ -116,6 +118,7 @@ def test_bridge_flutter(open_campaign):
     assert grid["f_torsional"].std / grid["f_torsional"].mean > 0.04  # stiffness and mass matter
 
 
+@pytest.mark.slow
 def test_building_frame_from_training_to_bands(tmp_path):
     command("init", "building-frame", tmp_path)
     for name, before, after in (("training", "= 100", "= 20"), ("campaign", "= 5000", "= 60")):

@@ -30,6 +30,7 @@ def test_a_notebooks_store_and_cache_go_on_from_a_release(release, tmp_path):
 
 
 @each_release
+@pytest.mark.slow
 def test_results_and_methods_keep_their_digests(release, tmp_path):
     for name in ("notebook_model.py", "notebook_results.py"):
         shutil.copy(Path(__file__).with_name(name), tmp_path)

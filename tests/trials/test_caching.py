@@ -28,6 +28,7 @@ def model(x):
 """
 
 
+@pytest.mark.slow
 def test_shared_work_is_done_once_a_campaign_and_never_goes_stale(tmp_path):
     file = project(tmp_path, MODEL)
     (tmp_path / "slope.txt").write_text("2")

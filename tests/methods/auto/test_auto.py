@@ -44,7 +44,18 @@ def test_intervals_cover_over_problems_and_seeds():
 
 
 @pytest.mark.parametrize(
-    "name", ["RP25", "RP28", "RP54", "island", "hidden pair", "noise", "collapse", "sudden collapse", "yes or no"]
+    "name",
+    [
+        "RP25",
+        "RP28",
+        "RP54",
+        "island",
+        pytest.param("hidden pair", marks=pytest.mark.slow),
+        "noise",
+        "collapse",
+        "sudden collapse",
+        "yes or no",
+    ],
 )
 def test_limit_states_that_mislead(name):
     problem = (PROBLEMS | HARD)[name]

@@ -175,6 +175,7 @@ def band_width(response):
     return np.subtract(response["quantiles"]["0.95"], response["quantiles"]["0.05"])
 
 
+@pytest.mark.slow
 def test_the_command_identifies_the_noise_stores_little_resumes_and_feeds_arviz(tmp_path):
     file = project(tmp_path, MODEL, CAMPAIGN)
     exact = write_measurements(tmp_path)

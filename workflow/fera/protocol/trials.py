@@ -55,7 +55,7 @@ class Outcomes:
         """A copy in which the trials of this mask did not converge."""
         status = self.status.copy()
         status[which] = TrialStatus.not_converged
-        responses = {name: values.astype(float) for name, values in self.responses.items()}
+        responses = {name: values.astype(np.result_type(values, float)) for name, values in self.responses.items()}
         for values in responses.values():
             values[which] = np.nan
         return Outcomes(self.tags, status, responses)

@@ -10,7 +10,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from fera.core.arrays import Array, TrialStatus
+from fera.core.arrays import Array
 from fera.protocol.trials import Outcomes
 from fera.trials.job import Piece, not_finite_cause
 from fera.trials.store.outdated import unfinished_rows_saying
@@ -62,14 +62,7 @@ def has_infinite_response(responses: Mapping[str, Array], count: int, but: str |
 def without_infinite(outcomes: Outcomes, log_likelihood: str | None) -> Outcomes:
     """The outcomes, in which a trial that is finished only for another analysis' log-likelihood has not converged."""
     unfinished = has_infinite_response(outcomes.responses, len(outcomes), but=log_likelihood)
-    if not unfinished.any():
-        return outcomes
-    status = outcomes.status.copy()
-    status[unfinished] = TrialStatus.not_converged
-    responses = {name: values.copy() for name, values in outcomes.responses.items()}
-    for values in responses.values():
-        values[unfinished] = np.nan
-    return Outcomes(outcomes.tags, status, responses)
+    return outcomes.as_not_converged(unfinished) if unfinished.any() else outcomes
 
 
 def responses_at_minus_infinity(store: Snapshot) -> set[str]:

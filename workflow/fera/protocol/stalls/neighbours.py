@@ -19,6 +19,8 @@ the error of interpolating grows with its square. The lengths are random, so tha
 _LONG_STEP_RANGE = (0.15, 0.25)
 """Up to a tenth of a real solver's stalls lie in pockets a few tenths wide. These steps reach across most of those."""
 
+_OUTWARD_FACTOR_RANGE = (0.75, 1.25)
+"""Stalls may recur at even intervals, as with the steps of a load. Outward steps must not keep time with them."""
 _CENTRAL_RADIUS = 0.3
 """About a long step. A region of collapse that comes so near the origin is no corner in the tail."""
 
@@ -61,8 +63,8 @@ class Neighbourhood:
         return np.reshape(steps, (len(steps), len(self._u)))
 
     def outward(self, step: float) -> Array:
-        """A step straight away from the origin."""
-        return self._scaled(self._u * self._is_movable, step)
+        """A step of about that length, straight away from the origin."""
+        return self._scaled(self._u * self._is_movable, step * self._rng.uniform(*_OUTWARD_FACTOR_RANGE))
 
     def points_at(self, steps: Array) -> Array:
         """Physical points, a row for each step."""
