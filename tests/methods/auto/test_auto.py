@@ -9,6 +9,7 @@ from commands import CAMPAIGN, digits, project, run
 from fera.algorithms.active_learning import training
 from fera.algorithms.active_learning.experimental_design import ExperimentalDesign
 from fera.algorithms.active_learning.surrogate import Surrogate
+from fera.methods.auto.missed_regions import nearer_points
 from fera.methods.auto.tracing import turn_to_normal
 from fera.problem.failure import parse_failure
 from fera.problem.problem import Problem
@@ -182,6 +183,15 @@ def test_every_member_of_a_hidden_series_system_is_found():
     result = auto(problem)
     assert near(result, problem.pf)
     assert "4 further regions" in result.account[1]
+
+
+def test_a_misplaced_region_is_moved_to_its_nearest_point():
+    class KnowsThePlane:
+        def score(self, u):
+            return 5 - u[:, 0]
+
+    (point,) = nearer_points(KnowsThePlane(), np.array([[5.1, 3.0], [0.0, -5.0]]), np.random.default_rng(0))
+    assert np.linalg.norm(point) == pytest.approx(5, abs=0.1)
 
 
 @pytest.mark.parametrize("factor", [1, 3])

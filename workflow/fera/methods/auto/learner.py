@@ -16,6 +16,7 @@ from fera.methods.auto.missed_regions import (
     ExplorationFindings,
     explore,
     lies_in_region,
+    nearer_points,
     overlooked_failure,
 )
 from fera.methods.auto.neighbours import stages_for, stages_for_samples, stages_near_known_failure
@@ -46,6 +47,7 @@ _EXPLORATION_STREAM = "scouts"
 _STALL_TEST_STREAM = "losses"
 _STALL_SEARCH_STREAM = "canvass"
 _BULK_STREAM = "bulk"
+_DESCENT_STREAM = "descent"
 """These key the random streams. Changing one would change every stored campaign's points."""
 _NO_ROUND = 0
 """Rounds count from 1, so this number keys the streams of populations that belong to none."""
@@ -74,6 +76,7 @@ class Learner:
         """The number of trials that are known not to finish although their neighbours do."""
         self.was_surprised = False
         """Whether the latest round had a failure that its surrogate had all but ruled out."""
+        self._nearer_points: list[Array] = []
         self._surrogate: Surrogate | None = None
         self._population: Population | None = None
         self._error_factors: Array | None = None
@@ -91,13 +94,13 @@ class Learner:
         stages = stages_for_samples(design, surrogate, batch.u, batch.weights / surrogate_pf)
         observed = design.run(batch.u, f"auto-round-{self.rounds}", stages=stages)
         self._compare_with_predictions(surrogate, batch, observed)
-        populate = functools.partial(self._populate, surrogate, self.region_points, self.rounds)
+        populate = functools.partial(self._populate, surrogate, self._sampled_points, self.rounds)
         return Round(batch, observed, population, populate)
 
     def run_round_with_unfinished_safe(self) -> Round:
         """A round for the event that a trial finishes and meets the failure condition."""
         surrogate = dataclasses.replace(self._begin_round(_SMALLEST_BATCH), unfinished_is_safe=True)
-        populate = functools.partial(self._populate, surrogate, self.region_points, self.rounds)
+        populate = functools.partial(self._populate, surrogate, self._sampled_points, self.rounds)
         population = populate(0)
         batch = draw_batch(population, _SMALLEST_BATCH, self._stream(_BATCH_STREAM, self.rounds))
         stages = stages_for(self._design, surrogate, batch.u)
@@ -108,7 +111,7 @@ class Learner:
     def surrogate_pf_if_unfinished_safe(self) -> float:
         """E[π] for that event, by the latest surrogate. It costs no trial."""
         surrogate = dataclasses.replace(self.surrogate, unfinished_is_safe=True)
-        population = self._populate(surrogate, self.region_points, _NO_ROUND, number=0)
+        population = self._populate(surrogate, self._sampled_points, _NO_ROUND, number=0)
         return _expected_failure(population)
 
     @property
@@ -160,13 +163,18 @@ class Learner:
             return None
         probabilities = []
         for number in range(_COMPONENT_POPULATIONS):
-            population = self._populate(surrogate, self.region_points, _NO_ROUND, number)
+            population = self._populate(surrogate, self._sampled_points, _NO_ROUND, number)
             chances = special.ndtr(-surrogate.model_scores(population.u))
             probabilities.append(population.weights @ chances)
         means = np.mean(probabilities, axis=0).tolist()
         for place in self._design.guarded_comparisons:
             means[place] = None  # The surrogate has learned its stand-ins too.
         return surrogate.failure.by_component(means)
+
+    @property
+    def _sampled_points(self) -> Array:
+        """Those around which a population samples a half-space directly."""
+        return np.vstack([self.region_points, *self._nearer_points])
 
     def _begin_round(self, batch_size: int) -> Surrogate:
         """Fit the surrogate to all the trials so far."""
@@ -180,8 +188,9 @@ class Learner:
 
     def _populate_around_all_failures(self, surrogate: Surrogate) -> Population:
         """This round's first population. While it overlooks a failed trial, that becomes a region and it is remade."""
+        self._nearer_points = nearer_points(surrogate, self.region_points, self._stream(_DESCENT_STREAM, self.rounds))
         while True:
-            population = self._populate(surrogate, self.region_points, self.rounds, number=0)
+            population = self._populate(surrogate, self._sampled_points, self.rounds, number=0)
             if len(self.region_points) >= _MOST_OVERLOOKED_REGIONS:
                 return population
             pf = _expected_failure(population)

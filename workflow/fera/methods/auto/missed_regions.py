@@ -56,6 +56,11 @@ _NEIGHBOURHOOD = 0.7
 _FEWEST_NEIGHBOURS = 5
 """With fewer of its thousands of points near a failed trial, the population has all but missed that region."""
 
+_DESCENT_STEPS = 6
+_DESCENT_SAMPLES = 200
+_DESCENT_SPREAD = 0.3
+"""A random search on the surrogate. Its steps together reach a few standard deviations, and each is short."""
+
 
 @dataclass
 class ExplorationFindings:
@@ -209,3 +214,22 @@ def overlooked_failure(
         if neighbours.sum() < _FEWEST_NEIGHBOURS:
             return observed.u[row]
     return None
+
+
+def nearer_points(surrogate: Surrogate, region_points: Array, rng: np.random.Generator) -> list[Array]:
+    """For each region whose point is misplaced, its point nearest the origin by the surrogate. It costs no trial.
+
+    A population samples the half-space around a region's point. That leaves out the likeliest part of the region, if
+    the point is merely some trial that failed in it.
+    """
+    nearer = []
+    for start in region_points:
+        point = start
+        for _ in range(_DESCENT_STEPS):
+            around = point + _DESCENT_SPREAD * rng.standard_normal((_DESCENT_SAMPLES, len(point)))
+            failing = np.vstack([point, around[surrogate.score(around) < 0]])
+            point = failing[np.linalg.norm(failing, axis=1).argmin()]
+        is_sampled = any(lies_in_region(point, known) for known in (*region_points, *nearer))
+        if not is_sampled:
+            nearer.append(point)
+    return nearer
