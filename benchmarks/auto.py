@@ -31,6 +31,8 @@ from plain import solve
 from problems import PROBLEMS, ClosedForm
 
 FIRST_SEED = 100
+COUNTING_STALLS = ("stray stalls", "stalls near the limit")
+"""The references of these count stalls as failures, which `auto` does not. `stalls.py` has such problems."""
 
 
 @dataclass(frozen=True)
@@ -85,7 +87,7 @@ SETS = {
         "truss": structure("truss", truss_deflection, limit=0.12, pf=1.52e-3, target_cov=0.03),
     },
     "closed-form": {name: Case(problem) for name, problem in PROBLEMS.items()},
-    "hard": {name: Case(problem) for name, problem in HARD.items()},
+    "hard": {name: Case(problem) for name, problem in HARD.items() if name not in COUNTING_STALLS},
 }
 
 

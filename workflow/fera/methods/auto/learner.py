@@ -77,6 +77,7 @@ class Learner:
         self.was_surprised = False
         """Whether the latest round had a failure that its surrogate had all but ruled out."""
         self._nearer_points: list[Array] = []
+        self._untraced_failures: list[Array] = []
         self._surrogate: Surrogate | None = None
         self._population: Population | None = None
         self._error_factors: Array | None = None
@@ -147,6 +148,7 @@ class Learner:
         rng = self._stream(_EXPLORATION_STREAM, self.rounds)
         findings = explore(self._design, self.surrogate, beta, most_trials, rng)
         self.strays += findings.strays
+        self._untraced_failures = findings.untraced_failures
         if findings.has_too_many_regions:
             return findings
         for point in findings.region_points:
@@ -155,6 +157,16 @@ class Learner:
             around_point = point + rng.standard_normal((_SMALLEST_BATCH + dimension, dimension))
             self._design.run(around_point, "auto-region", stages=stages_near_known_failure(self._design))
         return findings
+
+    def contradicts_exploration(self) -> bool:
+        """Whether the surrogate has become sure of safety at a point where the latest exploration met a failure."""
+        if not self._untraced_failures:
+            return False
+        failures = np.array(self._untraced_failures)
+        is_contradicted = self.surrogate.score(failures) > SURELY_SAFE
+        for known in self.region_points:
+            is_contradicted &= ~lies_in_region(failures, known)
+        return bool(is_contradicted.any())
 
     def component_probabilities(self) -> dict[str, float | None] | None:
         """Each comparison's E[π], if there are several comparisons and the surrogate has learned each."""

@@ -70,6 +70,8 @@ class ExplorationFindings:
     """If so, the next surrogate will learn of any region from the trials themselves, and none was traced."""
     region_points: list[Array] = field(default_factory=list)
     """A failed point of each new region."""
+    untraced_failures: list[Array] = field(default_factory=list)
+    """Failed points that were not traced, because the surrogate was not yet sure that they were safe."""
     strays: int = 0
     """Trials that did not finish, where their neighbours do."""
     has_unexplained_failure: bool = False
@@ -132,8 +134,11 @@ def _unexpected_failures(
     if surrogate.collapse is None:
         # However unsure it is of the margin out here, it does not know that trials can collapse.
         unexpected |= ~observed.finished & (scores > 0)
+    untraced = observed.failed & ~unexpected
     for known in findings.region_points:
         unexpected &= ~lies_in_region(observed.u, known)
+        untraced &= ~lies_in_region(observed.u, known)
+    findings.untraced_failures += list(observed.u[untraced])
 
     strays = find_strays(design, observed.u[unexpected & observed.may_be_stray], rng, train=False)
     findings.strays += len(strays)

@@ -135,13 +135,18 @@ class Search:
         return estimate.is_cross_checked and estimate.cov <= self._target_cov and not self._learner.was_surprised
 
     def _is_time_to_explore(self, estimate: PooledEstimate, beta: float) -> bool:
-        """First when β is roughly known. Again if β has risen, but only when the search would otherwise end."""
+        """First when β is roughly known. Again when the search would otherwise end, if that one was too early.
+
+        It was if β has since risen, or if the surrogate was then too unsure to be surprised by a failure.
+        """
         finds_no_failure = self._rounds_without_failure > 0
         if self._explored_beta is None:
             is_overdue = self._learner.rounds > _MOST_ROUNDS_BEFORE_EXPLORING
             return estimate.cov < _COV_TO_EXPLORE or is_overdue or finds_no_failure
         beta_has_risen = beta > self._explored_beta + _BETA_RISE_TO_EXPLORE_AGAIN
-        return beta_has_risen and (self._meets_target(estimate) or finds_no_failure)
+        if self._meets_target(estimate):
+            return beta_has_risen or self._learner.contradicts_exploration()
+        return beta_has_risen and finds_no_failure
 
     def _subset_simulation_is_cheaper(self, estimate: PooledEstimate, pf: float) -> bool:
         """The trials that the rounds still need are forecast as if the c.o.v. fell as 1/√trials."""
