@@ -227,7 +227,7 @@ def nearer_points(surrogate: Surrogate, region_points: Array, rng: np.random.Gen
     A population samples the half-space around a region's point. That leaves out the likeliest part of the region, if
     the point is merely some trial that failed in it.
     """
-    nearer = []
+    nearer: list[Array] = []
     for start in region_points:
         point = start
         for _ in range(_DESCENT_STEPS):
